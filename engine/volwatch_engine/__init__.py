@@ -1,0 +1,1 @@
+"""The mathematics of volwatch: arrays in, arrays out. Programs should use `volwatch`."""

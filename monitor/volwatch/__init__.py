@@ -1,0 +1,34 @@
+"""Streaming volatility forecasts and break alerts."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from volwatch.client import AsyncClient, Client
+    from volwatch.errors import InputError
+    from volwatch.messages import Break, Forecast
+    from volwatch.tracker import History, Tracker
+
+__version__ = "0.1.0"
+__all__ = ["AsyncClient", "Break", "Client", "Forecast", "History", "InputError", "Tracker"]
+
+# Loaded on first use, so that a service that needs only the client never imports numba.
+_HOMES = {
+    "AsyncClient": "client",
+    "Break": "messages",
+    "Client": "client",
+    "Forecast": "messages",
+    "History": "tracker",
+    "InputError": "errors",
+    "Tracker": "tracker",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'volwatch' has no attribute {name!r}")
+    return getattr(import_module(f"volwatch.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

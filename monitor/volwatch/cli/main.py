@@ -1,0 +1,105 @@
+"""Parse the command line and run one command.
+
+A command is a module of this package with `GROUPS` (the settings it takes as flags),
+`configure(parser)` for its own arguments, and `run(args, settings)`, which returns the exit code.
+Its docstring is its help. It imports the engine inside `run`, so that `--help` is instant.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import TYPE_CHECKING, NoReturn
+
+from volwatch import __version__
+from volwatch.errors import InputError
+
+if TYPE_CHECKING:
+    from volwatch.settings.group import Group
+
+COMMANDS = {
+    "demo": "stream real sample data through an embedded server, and watch it",
+    "run": "the daemon: read returns from Redis, publish forecasts and breaks",
+    "replay": "forecasts and breaks for a file, without Redis",
+    "feed": "send a file to a stream",
+    "tail": "follow forecasts, breaks or rejects",
+    "status": "show streams, assets and lag",
+    "reset": "forget one asset",
+    "backtest": "score the forecasts on a file against EWMA, GARCH and GJR",
+    "tune": "choose r and rho by forecast error on a file",
+    "calibrate": "simulate critical values",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command in `argv`, and return its exit code."""
+    try:
+        code = _run(list(sys.argv[1:] if argv is None else argv))
+        sys.stdout.flush()
+        return code
+    except InputError as error:
+        print(f"volwatch: {error}", file=sys.stderr)
+        return 2
+    except BrokenPipeError:
+        # Python flushes standard output again at exit, and would complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return 130
+
+
+def _run(argv: list[str]) -> int:
+    from volwatch import settings
+
+    parser = _Parser(
+        prog="volwatch",
+        description="A streaming volatility monitor. Start with `volwatch demo`.",
+        epilog="Settings come from flags, then VOLWATCH_* variables, then --config FILE.toml.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"volwatch {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        child = commands.add_parser(
+            name,
+            help=summary,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        if argv[:1] == [name]:
+            command = import_module(f"volwatch.cli.{name}")
+            child.description = command.__doc__
+            command.configure(child)
+            child.add_argument("--config", metavar="FILE.toml", help="read settings from a file")
+            for group in command.GROUPS:
+                add_flags(child, group)
+    args = parser.parse_args(argv)
+    flags = {k: v for k, v in vars(args).items() if k in settings.Settings.model_fields}
+    return int(command.run(args, settings.load(flags, args.config)))
+
+
+def add_flags(
+    parser: argparse.ArgumentParser, group: "type[Group]", only: Sequence[str] | None = None
+) -> None:
+    """Offer a group's settings as flags: all of them, or `only` those named."""
+    from volwatch.settings import flag
+
+    section = parser.add_argument_group((group.__doc__ or "").splitlines()[0])
+    for name in only or group.model_fields:
+        field = group.model_fields[name]
+        text = (field.description or "").replace("%", "%%")
+        if field.annotation is bool:
+            action = argparse.BooleanOptionalAction if field.default else "store_true"
+            section.add_argument(flag(name), action=action, default=argparse.SUPPRESS, help=text)
+            continue
+        default = field.get_default(call_default_factory=True)
+        if default or default == 0:
+            shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
+            text += f" (default {shown})"
+        section.add_argument(flag(name), default=argparse.SUPPRESS, help=text)

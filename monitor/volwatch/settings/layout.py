@@ -1,0 +1,7 @@
+"""What settles an ambiguous file."""
+
+from volwatch.settings.group import Group
+
+
+class Layout(Group):
+    """Reading files"""

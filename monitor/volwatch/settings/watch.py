@@ -1,0 +1,7 @@
+"""What the daemon shows of itself."""
+
+from volwatch.settings.group import Group
+
+
+class Watch(Group):
+    """Metrics, page and logs"""
