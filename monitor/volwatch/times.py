@@ -1,0 +1,73 @@
+"""Times as text and as nanoseconds since the epoch."""
+
+import re
+from datetime import UTC, datetime
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from volwatch.observations import NO_TIME
+
+SECOND = 10**9
+DAY = 86_400 * SECOND
+
+# The years 1678 to 2261, which leaves room in an int64 for a zone's offset or a bar's length.
+_LIMIT = 9_214_560_000 * SECOND
+_EPOCH = datetime(1970, 1, 1)
+_EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
+_NUMBER = re.compile(r"[+-]?\d{1,20}(\.\d{0,20})?([eE]\+?\d{1,2})?", re.ASCII)
+_BASIC_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_BELOW_MICROSECOND = re.compile(r"[.,]\d{6}(\d{1,3})")
+
+
+def epoch_unit(number: float | Decimal) -> int:
+    """Nanoseconds in the unit of an epoch time: the one that puts it after March 1973."""
+    size = abs(number)
+    return SECOND if size < 1e11 else 10**6 if size < 1e14 else 1000 if size < 1e17 else 1
+
+
+def in_range(nanoseconds: int) -> int:
+    """The time itself, or a `ValueError` if it cannot be stored."""
+    if not -_LIMIT <= nanoseconds < _LIMIT:
+        raise ValueError("the time is outside the years 1678 to 2261")
+    return nanoseconds
+
+
+def nanoseconds_of(moment: datetime) -> int:
+    """A datetime as nanoseconds since the epoch; without a zone it is UTC."""
+    since = moment - (_EPOCH if moment.tzinfo is None else _EPOCH_UTC)
+    return (since.days * 86_400 + since.seconds) * SECOND + since.microseconds * 1000
+
+
+def parse_time(text: str | bytes) -> int:
+    """Nanoseconds since the epoch, from ISO 8601 or an epoch number; else `ValueError`.
+
+    A time without an offset is UTC. A number's size tells whether it counts seconds, milliseconds,
+    microseconds or nanoseconds. Eight digits that spell a date, such as 20240131, are that date.
+    """
+    text = (text.decode("ascii") if isinstance(text, bytes) else text).strip()
+    if text[4:5] != "-" and _NUMBER.fullmatch(text) and not _BASIC_DATE.fullmatch(text):
+        number = int(text) if text.isdigit() else Decimal(text)
+        return in_range(int(number * epoch_unit(number)))
+    try:
+        nanoseconds = nanoseconds_of(datetime.fromisoformat(text.upper()))
+    except ValueError:
+        raise ValueError("the time is neither ISO 8601 nor an epoch number") from None
+    if len(text) > 22 and (rest := _BELOW_MICROSECOND.search(text)):
+        nanoseconds += int(rest[1].ljust(3, "0"))
+    return in_range(nanoseconds)
+
+
+def format_times(times: NDArray[np.int64]) -> list[str | None]:
+    """ISO 8601 in UTC, with 0, 3, 6 or 9 decimals as each time needs; None for `NO_TIME`."""
+    # Bytes, since NumPy writes them several times faster than it writes str.
+    texts = times.view("datetime64[ns]").astype("S29").tolist()
+    return [
+        None if time == NO_TIME else text[: _length(time) if time % SECOND else 19].decode() + "Z"
+        for text, time in zip(texts, times.tolist(), strict=True)
+    ]
+
+
+def _length(time: int) -> int:
+    return 29 if time % 1000 else 26 if time % 10**6 else 23
