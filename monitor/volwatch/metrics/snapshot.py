@@ -1,0 +1,34 @@
+"""One worker's metrics as plain data, which pickles and can cross to another process."""
+
+from dataclasses import dataclass
+
+# Upper bounds of the histograms' buckets, in seconds. The last bucket, +Inf, is implied.
+BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0)
+
+# The family, then its label values.
+Count = tuple[str, ...]
+# Stream, asset, kind and direction. The first two are empty for assets with no series.
+BreakSeries = tuple[str, str, str, str]
+
+
+@dataclass(frozen=True, slots=True)
+class Holding:
+    """How far a worker has come in a stream that it owns."""
+
+    assets: int
+    lag_entries: int
+    lag_seconds: float
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """Everything that one worker has recorded. Times are in seconds since the epoch."""
+
+    worker: str
+    counts: dict[Count, float]
+    streams: dict[str, Holding]
+    unowned: int
+    last_entry: dict[str, float]
+    last_gap: float
+    volatility: dict[tuple[str, str], float]
+    last_break: dict[BreakSeries, float]
