@@ -1,18 +1,53 @@
-"""The names of the Redis keys and channels that belong to an input stream."""
+"""The names of volwatch's Redis keys and channels."""
 
+import re
 from dataclasses import dataclass
+
+_OUTPUT = re.compile(r".+:.*\{.+\}.*:(forecasts|breaks|rejects)", re.DOTALL)
 
 
 @dataclass(frozen=True, slots=True)
 class Keys:
-    """The keys of one input stream. All of them share its cluster slot."""
+    """The keys of one input stream. All of them share its cluster slot, if `shares_slot`.
+
+    The outputs are `forecasts`, `breaks`, `rejects`, `latest` and `last_break`. The daemon's own
+    are `control` (owner and offset), `state`, `recent` and `damaged`.
+    """
 
     prefix: str
     stream: str
 
     def __call__(self, name: str) -> str:
-        """The key `name`, such as `forecasts`, `breaks`, `rejects` or `latest`."""
-        opening = self.stream.find("{")
-        tagged = opening >= 0 and self.stream.find("}", opening) > opening + 1
-        owner = self.stream if tagged else f"{{{self.stream}}}"
+        """The key `name`, such as `forecasts`."""
+        owner = self.stream if self._tagged else f"{{{self.stream}}}"
         return f"{self.prefix}:{owner}:{name}"
+
+    @property
+    def shares_slot(self) -> bool:
+        """False for a name like `a}b` or `a{}b`, which no hash tag can hold."""
+        return self._tagged or "}" not in self.stream
+
+    @property
+    def _tagged(self) -> bool:
+        opening = self.stream.find("{")
+        return opening >= 0 and self.stream.find("}", opening) > opening + 1
+
+
+def streams_key(prefix: str) -> str:
+    """The set of every input stream that a daemon has taken."""
+    return f"{prefix}:streams"
+
+
+def workers_key(prefix: str) -> str:
+    """The hash in which running workers announce themselves."""
+    return f"{prefix}:workers"
+
+
+def channel(prefix: str, kind: str, asset: str = "") -> str:
+    """The channel of an asset's messages of one kind, `forecast` or `break`."""
+    return f"{prefix}:{kind}:{asset}"
+
+
+def is_output(name: str) -> bool:
+    """Whether `name` has the shape of an output stream, under any prefix."""
+    return _OUTPUT.fullmatch(name) is not None

@@ -1,0 +1,1 @@
+"""The daemon: it owns streams through leases, and commits each batch exactly once."""
