@@ -132,7 +132,8 @@ def _client(library: ModuleType, settings: Server) -> Any:
         return _sentinels(library, address.hosts, options, sentinel_login).master_for(
             settings.sentinel, **options
         )
-    return library.Redis(*address.hosts[0], **options)
+    host, port = address.hosts[0]
+    return library.Redis(host=host, port=port, **options)
 
 
 def _sentinels(
@@ -149,5 +150,9 @@ def _sentinels(
     if master_login["password"] and not own_login["password"]:
         logins.append(master_login)
     sentinel = library.Sentinel([])
-    sentinel.sentinels = [library.Redis(*h, **shared, **login) for h in hosts for login in logins]
+    sentinel.sentinels = [
+        library.Redis(host=host, port=port, **shared, **login)
+        for host, port in hosts
+        for login in logins
+    ]
     return sentinel
