@@ -1,0 +1,100 @@
+"""The asyncio client. Its methods mean what those of `Client` do."""
+
+from collections.abc import Generator
+from typing import Any, Generic, Self, SupportsFloat
+
+from volwatch.client import requests
+from volwatch.client.reader import Reader
+from volwatch.client.requests import Assets, Time
+from volwatch.client.steps import T, run_async
+from volwatch.connection import connect_async
+from volwatch.messages import Break, Forecast
+
+
+class AsyncFollower(Generic[T]):
+    """`Follower` for `async for`. Cancelling a wait for the next message loses nothing.
+
+    Making one does no I/O, so it later finds the moment that it was made by the server's clock,
+    and may begin a few milliseconds early. Awaiting it fixes the start at once, and exactly.
+    """
+
+    def __init__(self, reader: Reader[T], redis: Any) -> None:
+        self._reader = reader
+        self._redis = redis
+
+    @property
+    def position(self) -> str:
+        """Text to save, and to give as `start` to carry on after the last message received."""
+        return self._reader.position
+
+    def __await__(self) -> Generator[Any, None, Self]:
+        yield from run_async(self._reader.pin(), self._redis).__await__()
+        return self
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> T:
+        message = self._reader.take() or await run_async(self._reader.wait(), self._redis)
+        if message is None:
+            raise StopAsyncIteration
+        return message
+
+
+class AsyncClient:
+    """The asyncio twin of `Client`, with the same arguments. It connects on first use."""
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        stream: str = "returns",
+        prefix: str = "volwatch",
+        cluster: bool = False,
+        sentinel: str | None = None,
+    ) -> None:
+        self._server = requests.server(
+            url, stream, prefix=prefix, cluster=cluster, sentinel=sentinel
+        )
+        self._redis = connect_async(self._server)
+
+    async def send(
+        self,
+        asset: str,
+        *,
+        price: SupportsFloat | None = None,
+        return_: SupportsFloat | None = None,
+        time: Time | None = None,
+        stream: str | None = None,
+    ) -> str:
+        """Add a price or a return, once, and give the entry's id."""
+        steps = requests.send(stream or self._server.streams[0], asset, price, return_, time)
+        return await run_async(steps, self._redis)
+
+    async def latest(self, asset: str) -> Forecast | None:
+        """The asset's newest forecast, or None if it has none yet."""
+        return await run_async(requests.latest(self._server, asset), self._redis)
+
+    def forecasts(
+        self, assets: Assets = None, *, start: str = "now", timeout: float | None = None
+    ) -> AsyncFollower[Forecast]:
+        """Follow forecasts."""
+        reader = requests.reader(self._server, Forecast, assets, start, timeout)
+        return AsyncFollower(reader, self._redis)
+
+    def breaks(
+        self, assets: Assets = None, *, start: str = "now", timeout: float | None = None
+    ) -> AsyncFollower[Break]:
+        """Follow breaks and shocks."""
+        reader = requests.reader(self._server, Break, assets, start, timeout)
+        return AsyncFollower(reader, self._redis)
+
+    async def aclose(self) -> None:
+        """Close the connections."""
+        await self._redis.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()

@@ -1,0 +1,112 @@
+"""The blocking client."""
+
+from typing import Any, Generic, Self, SupportsFloat
+
+from volwatch.client import requests
+from volwatch.client.reader import Reader
+from volwatch.client.requests import Assets, Time
+from volwatch.client.steps import T, run
+from volwatch.connection import connect
+from volwatch.messages import Break, Forecast
+
+
+class Follower(Generic[T]):
+    """An iterator of messages, in order within each stream, none skipped and none twice.
+
+    It blocks while there is nothing new, and reconnects by itself. Where messages were trimmed
+    before it read them, it raises `MissedMessages` once, and can then be iterated further.
+    """
+
+    def __init__(self, reader: Reader[T], redis: Any) -> None:
+        self._reader = reader
+        self._redis = redis
+        run(reader.pin(), redis)
+
+    @property
+    def position(self) -> str:
+        """Text to save, and to give as `start` to carry on after the last message received."""
+        return self._reader.position
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> T:
+        message = self._reader.take() or run(self._reader.wait(), self._redis)
+        if message is None:
+            raise StopIteration
+        return message
+
+
+class Client:
+    """A connection to the Redis that a daemon works on. Threads may share it, but not a follower.
+
+    Parameters
+    ----------
+    url, cluster, sentinel, prefix
+        As the daemon's `--redis`, `--cluster`, `--sentinel` and `--prefix`. With no URL, the
+        embedded server.
+    stream
+        The input stream that `send` writes to. Reading covers all streams.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        stream: str = "returns",
+        prefix: str = "volwatch",
+        cluster: bool = False,
+        sentinel: str | None = None,
+    ) -> None:
+        self._server = requests.server(
+            url, stream, prefix=prefix, cluster=cluster, sentinel=sentinel
+        )
+        self._redis = connect(self._server)
+
+    def send(
+        self,
+        asset: str,
+        *,
+        price: SupportsFloat | None = None,
+        return_: SupportsFloat | None = None,
+        time: Time | None = None,
+        stream: str | None = None,
+    ) -> str:
+        """Add a price or a return, and give the entry's id: the `source_id` of its forecast.
+
+        It is sent once. After a `redis.TimeoutError` or `redis.ConnectionError` it may or may not
+        have arrived; with a `time`, sending it again is safe, since a duplicate is rejected.
+        """
+        steps = requests.send(stream or self._server.streams[0], asset, price, return_, time)
+        return run(steps, self._redis)
+
+    def latest(self, asset: str) -> Forecast | None:
+        """The asset's newest forecast, or None if it has none yet."""
+        return run(requests.latest(self._server, asset), self._redis)
+
+    def forecasts(
+        self, assets: Assets = None, *, start: str = "now", timeout: float | None = None
+    ) -> Follower[Forecast]:
+        """Follow the forecasts of `assets`, or of all, over all streams, later ones too.
+
+        `start` is "now" (this call, however late iteration begins), "beginning" (the oldest that
+        is kept) or a follower's `position`. Iteration ends after `timeout` seconds with no message.
+        """
+        reader = requests.reader(self._server, Forecast, assets, start, timeout)
+        return Follower(reader, self._redis)
+
+    def breaks(
+        self, assets: Assets = None, *, start: str = "now", timeout: float | None = None
+    ) -> Follower[Break]:
+        """Follow breaks and shocks, as `forecasts` follows forecasts."""
+        return Follower(requests.reader(self._server, Break, assets, start, timeout), self._redis)
+
+    def close(self) -> None:
+        """Close the connections."""
+        self._redis.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

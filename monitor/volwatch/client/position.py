@@ -1,0 +1,109 @@
+"""A reader's place in the output streams, and how to tell that messages went missing before it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Annotated, Any, NamedTuple
+
+import msgspec
+
+from volwatch.errors import InputError
+
+Entry = tuple[bytes, dict[bytes, bytes]]
+LAST_SEQUENCE = 2**64 - 1
+
+
+class MissedMessages(Exception):
+    """Messages were gone before the follower read them. Iterating again carries on after them.
+
+    Attributes
+    ----------
+    stream
+        The input stream whose messages they were.
+    count
+        How many, over all its assets; None if that cannot be known.
+    """
+
+    def __init__(self, stream: str, count: int | None) -> None:
+        super().__init__(stream, count)
+        self.stream = stream
+        self.count = count
+
+    def __str__(self) -> str:
+        if self.count is None:
+            return f"messages of {self.stream!r} may be missing: deleted, trimmed or rolled back"
+        return f"{self.count:,} unread messages of {self.stream!r} were trimmed"
+
+
+class Mark(NamedTuple):
+    """The last entry taken from a stream, and its rank among all ever added, if that is known."""
+
+    entry: Annotated[str, msgspec.Meta(pattern=r"\A[0-9]{1,20}-[0-9]{1,20}\Z")]
+    rank: Annotated[int, msgspec.Meta(ge=0)] | None
+
+
+BEGINNING = Mark("0-0", 0)
+
+
+class _Saved(msgspec.Struct):
+    v: int
+    of: str
+    marks: dict[str, Mark]
+
+
+def save(output: str, marks: dict[str, Mark]) -> str:
+    """The marks in one output, such as `forecasts`, as text that `load` takes back."""
+    return msgspec.json.encode(_Saved(1, output, marks)).decode()
+
+
+def load(output: str, position: str) -> dict[str, Mark]:
+    """The marks that `save` was given."""
+    try:
+        saved = msgspec.json.decode(position, type=_Saved)
+    except (msgspec.DecodeError, TypeError):
+        raise InputError("start must be 'now', 'beginning' or a follower's position") from None
+    if saved.v != 1:
+        raise InputError("this position was saved by a newer version of volwatch")
+    if saved.of != output:
+        raise InputError(f"this position is in the {saved.of}, not in the {output}")
+    return saved.marks
+
+
+def order(entry: str | bytes) -> tuple[int, ...]:
+    """An entry id as numbers that compare as the ids do."""
+    return tuple(map(int, (entry.decode() if isinstance(entry, bytes) else entry).split("-")))
+
+
+def trimmed(info: dict[str, Any]) -> int:
+    """How many entries a stream has lost, from its XINFO."""
+    return int(info["entries-added"] - info["length"])
+
+
+def advance(
+    stream: str, mark: Mark, entries: Sequence[Entry], info: dict[str, Any] | None
+) -> Iterator[tuple[Mark, dict[bytes, bytes] | MissedMessages]]:
+    """Each of the `entries` read after `mark` with its own mark, led by any loss before them.
+
+    `info` is the stream's XINFO, taken after the read. Streams are trimmed from the front, so
+    nothing is lost while an entry at or before the mark remains, or while no more entries have
+    been trimmed than the mark's rank.
+    """
+    rank = mark.rank
+    added = info["entries-added"] if info else 0
+    if info is None or (rank is not None and added < rank + len(entries)):
+        rank = None
+        yield Mark(mark.entry, rank), MissedMessages(stream, None)
+    elif not info["length"] or order(info["first-entry"][0]) > order(mark.entry):
+        first = order(info["first-entry"][0]) if info["length"] else None
+        if first is None or first > order(entries[-1][0]):
+            # All that was read has been trimmed since, so its ranks cannot be told.
+            entries = []
+        in_hand = sum(order(entry) < first for entry, _ in entries) if first else 0
+        before = trimmed(info) - in_hand
+        if before > (rank or 0):
+            count = None if rank is None else before - rank
+            yield Mark(mark.entry, before), MissedMessages(stream, count)
+        rank = before
+    if info and entries and entries[-1][0] == info["last-generated-id"]:
+        rank = added - len(entries)
+    for entry, fields in entries:
+        rank = None if rank is None else rank + 1
+        yield Mark(entry.decode(), rank), fields

@@ -1,0 +1,93 @@
+"""What a client asks of Redis, whether it blocks or not."""
+
+import math
+from collections.abc import Iterable
+from datetime import date
+from typing import Any, SupportsFloat, TypeVar
+
+import msgspec
+
+from volwatch import settings
+from volwatch.client.reader import Reader, known_streams
+from volwatch.client.steps import Steps, ask
+from volwatch.errors import InputError
+from volwatch.keys import Keys
+from volwatch.messages import Break, Forecast
+from volwatch.settings.server import Server
+from volwatch.times import parse_time
+
+Message = TypeVar("Message", Forecast, Break)
+Time = date | str | float
+Assets = str | Iterable[str] | None
+
+_OUTPUTS = {Forecast: "forecasts", Break: "breaks"}
+
+
+def server(url: str | None, stream: str, **others: Any) -> Server:
+    """A client's arguments as settings. The environment plays no part."""
+    return settings.validate({"redis": url, "streams": [stream], **others})
+
+
+def send(
+    stream: str,
+    asset: str,
+    price: SupportsFloat | None,
+    return_: SupportsFloat | None,
+    time: Time | None,
+) -> Steps[str]:
+    """Add one entry, once, and give its id."""
+    if not isinstance(asset, str) or not asset:
+        raise InputError("asset must be a name")
+    if (price is None) == (return_ is None):
+        raise InputError("give one of price and return_")
+    name, value = ("return", return_) if price is None else ("price", price)
+    fields = ["asset", asset, name, _number(name, value)]
+    if time is not None:
+        fields += ["time", _time(time)]
+    (entry,) = yield from ask([("XADD", stream, "*", *fields)])
+    return str(entry.decode())
+
+
+def latest(server: Server, asset: str) -> Steps[Forecast | None]:
+    """The newest forecast of an asset: from the client's own stream, or else from any other."""
+
+    def look_in(streams: Iterable[str]) -> Steps[bytes | None]:
+        found = yield from ask([("HGET", Keys(server.prefix, s)("latest"), asset) for s in streams])
+        return next(filter(None, found), None)
+
+    data = yield from look_in(server.streams)
+    if data is None:
+        data = yield from look_in((yield from known_streams(server.prefix)))
+    return None if data is None else msgspec.json.decode(data, type=Forecast)
+
+
+def reader(
+    server: Server, kind: type[Message], assets: Assets, start: str, timeout: float | None
+) -> Reader[Message]:
+    """A reader of the forecasts or the breaks, of some assets or all."""
+    wanted = None if assets is None else {assets} if isinstance(assets, str) else set(assets)
+    decoder = msgspec.json.Decoder(kind)
+
+    def decode(_: str, fields: dict[bytes, bytes]) -> Message | None:
+        message = decoder.decode(fields.get(b"data", b""))
+        return message if wanted is None or message.asset in wanted else None
+
+    return Reader(server, _OUTPUTS[kind], decode, start, timeout)
+
+
+def _number(name: str, value: Any) -> str:
+    try:
+        if math.isfinite(number := float(value)):
+            return repr(number)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a finite number, not {value!r}")
+
+
+def _time(time: Any) -> str:
+    text = time.isoformat() if isinstance(time, date) else str(time)
+    try:
+        parse_time(text)
+    except ValueError:
+        raise InputError(f"time must be a datetime, ISO 8601 or an epoch, not {time!r}") from None
+    return text

@@ -1,0 +1,127 @@
+// Polls the daemon, says how things stand, and wires the controls.
+
+import { Detail } from "./detail.js";
+import { $, ask, count, counted, duration, write } from "./format.js";
+import { showAssets, showBreaks } from "./lists.js";
+
+const query = { search: "", sort: "asset", descending: 0, page: 0 };
+const detail = new Detail();
+let selected = null;
+let lastAnswer = null;
+
+// Runs `step` every second while the tab is visible, one run at a time, and sooner if it returns
+// true. The function that this returns asks for a run now.
+function repeat(step) {
+  let wake = () => {};
+  let urgent = false;
+  (async () => {
+    for (;;) {
+      urgent = false;
+      const more = !document.hidden && (await step());
+      if (urgent) continue;
+      await new Promise((resolve) => {
+        wake = resolve;
+        setTimeout(resolve, more ? 50 : 1000);
+      });
+    }
+  })();
+  return () => {
+    urgent = true;
+    wake();
+  };
+}
+
+function announce(level, state, notice = "") {
+  document.body.dataset.level = level;
+  document.title = level === "live" ? "volwatch" : `${state} – volwatch`;
+  write($("state"), state);
+  write($("notice"), notice);
+  $("notice").hidden = !notice;
+}
+
+function showState(board) {
+  const { assets, streams, stale, silence, lag, unowned, unready } = board;
+  const facts = [counted(assets, "asset"), counted(streams, "stream")];
+  if (stale) facts.push(`${count(stale)} stale`);
+  if (silence != null) facts.push(`last forecast ${duration(silence)} ago`);
+  write($("summary"), facts.join(" · "));
+  if (unready) announce("warning", "Not ready", `The daemon is not ready: ${unready}.`);
+  else if (unowned) announce("warning", "Unowned", `No worker is reading ${counted(unowned, "stream")}.`);
+  else if (lag >= 10) announce("warning", "Behind", `The daemon is ${duration(lag)} behind its input.`);
+  else if (!assets) announce("idle", "Waiting for data");
+  else if (board.quiet) announce("warning", "Stale", `The data is stale: no new forecast for ${duration(silence)}.`);
+  else announce("live", "Live");
+}
+
+function showTable(board) {
+  const { rows, matches, page, page_size: size } = board;
+  query.page = page;
+  showAssets(rows, selected, choose);
+  $("no-rows").hidden = rows.length > 0;
+  write($("no-rows"), board.assets ? "No asset matches." : "No assets yet. Send some with: volwatch feed FILE");
+  $("pager").hidden = matches <= size;
+  write($("range"), `${count(page * size + 1)}–${count(page * size + rows.length)} of ${count(matches)}`);
+  $("previous").disabled = page === 0;
+  $("next").disabled = (page + 1) * size >= matches;
+  for (const button of document.querySelectorAll("[data-sort]")) {
+    const order = query.descending ? "descending" : "ascending";
+    button.parentElement.ariaSort = button.dataset.sort === query.sort ? order : null;
+  }
+}
+
+const refreshBoard = repeat(async () => {
+  const asked = JSON.stringify(query);
+  let board;
+  try {
+    board = await ask("board", query);
+  } catch (error) {
+    const age = lastAnswer ? ` What you see is ${duration((Date.now() - lastAnswer) / 1000)} old.` : "";
+    if (error.answered) announce("failure", "No Redis", `${error.message}.${age}`);
+    else announce("failure", "Unreachable", `The daemon is unreachable.${age}`);
+    write($("summary"), "");
+    return;
+  }
+  lastAnswer = Date.now();
+  if (!selected && board.rows.length) select(board.rows[0]);
+  showState(board);
+  showBreaks(board.breaks, choose);
+  if (asked === JSON.stringify(query)) showTable(board);
+});
+
+// The board's poll announces an outage; here the charts just keep what they have.
+const refreshDetail = repeat(() => detail.update().catch((error) => console.warn(error)));
+
+function select({ stream, asset }) {
+  selected = { stream, asset };
+  detail.select(selected);
+  refreshDetail();
+}
+
+function choose({ stream, asset }) {
+  location.hash = new URLSearchParams({ stream, asset });
+  $("name").scrollIntoView({ behavior: "smooth", block: $("detail").offsetTop > $("assets").offsetTop ? "start" : "nearest" });
+}
+
+function followAddress() {
+  const address = new URLSearchParams(location.hash.slice(1));
+  if (!address.has("stream") || !address.has("asset")) return;
+  select(Object.fromEntries(address));
+  refreshBoard();
+}
+
+function change(values) {
+  Object.assign(query, { page: 0 }, values);
+  $("rows").closest(".scroll").scrollTop = 0;
+  refreshBoard();
+}
+
+$("search").oninput = () => change({ search: $("search").value });
+$("previous").onclick = () => change({ page: query.page - 1 });
+$("next").onclick = () => change({ page: query.page + 1 });
+for (const button of document.querySelectorAll("[data-sort]")) {
+  const sort = button.dataset.sort;
+  button.onclick = () => change({ sort, descending: Number(sort === query.sort ? !query.descending : sort !== "asset") });
+}
+addEventListener("hashchange", followAddress);
+document.addEventListener("visibilitychange", refreshBoard);
+followAddress();

@@ -1,0 +1,138 @@
+// Three charts on one axis. The axis counts returns, so nights and weekends leave no holes.
+
+import { $, count, mark, moment, number } from "./format.js";
+
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+const paint = (name) => () => colour(name);
+const line = (name, width, more) => ({ stroke: paint(name), width, points: { show: false }, ...more });
+
+export class Charts {
+  // `hover` is called with the forecast under the pointer, or undefined when it leaves.
+  constructor(hover) {
+    this.points = [];
+    this.events = [];
+    const bars = uPlot.paths.bars({ size: [0.7, 7, 1] });
+    const steps = uPlot.paths.stepped({ align: 1 });
+    this.plots = [
+      this.plot("returns-chart", hover, {
+        series: [line("bars", 0, { fill: paint("bars"), paths: bars }), line("accent", 1)],
+        shocks: true,
+      }),
+      this.plot("volatility-chart", hover, {
+        series: [line("band", 0), line("band", 0), line("accent", 1.75)],
+        bands: [{ series: [1, 2], fill: paint("band") }],
+      }),
+      this.plot("interval-chart", hover, {
+        series: [line("bars", 1.25, { paths: steps })],
+        dated: true,
+      }),
+    ];
+    matchMedia("(prefers-color-scheme: dark)").onchange = () => this.plots.forEach((p) => p.redraw());
+  }
+
+  // `points` are consecutive forecasts, oldest first; `level` picks their value at risk.
+  show(points, events, level) {
+    this.points = points;
+    // A reset asset counts from 1 again, so the time must agree too.
+    this.events = events.filter((event) => this.at(event.seq)?.time === event.time);
+    const column = (read) => points.map((point, place) => read(point, place) ?? null);
+    const x = column((p) => p.seq);
+    // Each return stands against the limit that was forecast for it, one step earlier.
+    const limits = column((_, place) => points[place - 1]?.risk[level]?.var);
+    const data = [
+      [x, column((p) => p.return), limits.map((loss) => loss && -loss)],
+      [x, column((p) => p.band?.high), column((p) => p.band?.low), column((p) => p.volatility)],
+      [x, column((p) => p.interval)],
+    ];
+    this.plots.forEach((plot, place) => plot.setData(data[place]));
+  }
+
+  at(seq) {
+    return this.points[seq - this.points[0]?.seq];
+  }
+
+  label(seq) {
+    const point = this.at(seq);
+    if (!point) return "";
+    if (point.time == null) return count(seq);
+    const days = (Date.parse(this.points.at(-1).time) - Date.parse(this.points[0].time)) / 864e5;
+    const [date, clock = "00:00:00"] = moment(point.time).split(" ");
+    return days > 6 ? date : days > 0.5 ? `${date.slice(5)} ${clock.slice(0, 5)}` : clock;
+  }
+
+  plot(id, hover, { series, bands, shocks, dated }) {
+    const box = $(id);
+    const axis = {
+      stroke: paint("soft"),
+      font: "11px system-ui, sans-serif",
+      grid: { stroke: paint("line"), width: 1 },
+      ticks: { show: false },
+    };
+    const fromZero = (_, low, high) => [0, high > 0 ? high * 1.08 : 1];
+    const tick = (value) => (value && Math.abs(value) < 1e-5 ? value.toExponential(1) : number(value));
+    const options = {
+      width: 0,
+      height: 0,
+      padding: [8, 14, dated ? 0 : 8, 0],
+      legend: { show: false },
+      cursor: { y: false, drag: { x: false }, points: { show: false }, sync: { key: "asset" } },
+      scales: {
+        x: { time: false, range: (_, first, last) => [Math.min(first, last - 20) - 0.5, last + 0.5] },
+        y: shocks ? {} : { range: fromZero },
+      },
+      axes: [
+        {
+          ...axis,
+          size: dated ? 26 : 0,
+          space: 90,
+          incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500],
+          values: (_, ticks) => ticks.map((seq) => (dated ? this.label(seq) : "")),
+        },
+        { ...axis, size: 62, space: 26, values: (_, ticks) => ticks.map((v) => tick(v).replace(/(\.\d*?[1-9])0+$|\.0+$/, "$1")) },
+      ],
+      series: [{}, ...series],
+      bands,
+      hooks: {
+        drawClear: [(plot) => this.shadeInterval(plot)],
+        draw: [(plot) => this.drawEvents(plot, shocks)],
+        setCursor: [(plot) => hover(this.points[plot.cursor.idx])],
+      },
+    };
+    const plot = new uPlot(options, [[], ...series.map(() => [])], box);
+    new ResizeObserver(() => plot.setSize({ width: box.clientWidth, height: box.clientHeight })).observe(box);
+    return plot;
+  }
+
+  shadeInterval(plot) {
+    const last = this.points.at(-1);
+    if (!last?.interval) return;
+    const { left, top, width, height } = plot.bbox;
+    const from = Math.max(left, plot.valToPos(last.seq - last.interval + 0.5, "x", true));
+    plot.ctx.save();
+    plot.ctx.fillStyle = colour("tint");
+    plot.ctx.fillRect(from, top, left + width - from, height);
+    plot.ctx.restore();
+  }
+
+  // A break is a line where the change began, with a flag that reaches to where it was found.
+  drawEvents(plot, withShocks) {
+    const { ctx, bbox } = plot;
+    const unit = devicePixelRatio;
+    ctx.save();
+    for (const event of this.events) {
+      ctx.fillStyle = colour(mark(event).tone);
+      const found = plot.valToPos(event.seq, "x", true);
+      const began = plot.valToPos(event.change_seq, "x", true);
+      if (event.kind !== "shock") {
+        const from = Math.max(began, bbox.left);
+        if (began === from) ctx.fillRect(began - unit / 2, bbox.top, 1.5 * unit, bbox.height);
+        ctx.fillRect(from, bbox.top, found - from, 3 * unit);
+      } else if (withShocks) {
+        ctx.beginPath();
+        ctx.arc(found, plot.valToPos(this.at(event.seq).return, "y", true), 4 * unit, 0, 2 * Math.PI);
+        ctx.fill();
+      }
+    }
+    ctx.restore();
+  }
+}
