@@ -1,7 +1,96 @@
 """How entries and prices become returns."""
 
+import re
+from decimal import Decimal
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
 from volwatch.settings.group import Group
+
+_DURATION = re.compile(r"(\d{1,12}(?:\.\d{1,9})?) ?(ms|s|sec|min|m|h|H|d|D|w|W|)", re.ASCII)
+_MILLISECONDS = {
+    "ms": 1,
+    **dict.fromkeys(("", "s", "sec"), 1000),
+    **dict.fromkeys(("m", "min"), 60_000),
+    "h": 3_600_000,
+    "d": 86_400_000,
+    "w": 604_800_000,
+}
+_ROLES = ("asset", "time", "price", "return", "bid", "ask", "closed")
+
+
+def duration(text: str) -> int:
+    """Nanoseconds in a length of time such as `500ms`, `1m` or `1.5h`. A bare number is seconds."""
+    if not (match := _DURATION.fullmatch(text.strip())):
+        raise ValueError("give a length of time such as 500ms, 30s, 1m, 4h, 1d or 1w")
+    return int(Decimal(match[1]) * _MILLISECONDS[match[2].lower()] * 10**6)
 
 
 class Intake(Group):
     """Entries and bars"""
+
+    bar: str | None = Field(
+        None, description="turn ticks into bars of this length by event time, such as 1m"
+    )
+    lateness: str = Field("2s", description="how long past its end a bar waits for late ticks")
+    history_pause: str = Field(
+        "10s", description="the pause that closes the last bar of ticks fed faster than real time"
+    )
+    history_after: str = Field(
+        "12h",
+        description="a break is historical, and pages nobody, if its data came this much and "
+        "three bars late",
+    )
+    differences: bool = Field(
+        False, description="price differences in place of log returns, for yields and spreads"
+    )
+    gaps: Literal["scale", "keep"] = Field(
+        "scale", description="scale a return across a long gap down to one bar, or keep it whole"
+    )
+    wild_prints: float | None = Field(
+        None,
+        ge=2,
+        description="drop a price that jumps this many typical moves, such as 10, if the next "
+        "one comes back",
+    )
+    field_map: dict[str, str] = Field(
+        default_factory=dict,
+        description="where other entries keep their fields, such as "
+        "asset=sym,price=data.p,time=data.T",
+    )
+    max_assets: int = Field(100_000, ge=1, description="most assets that one worker follows")
+
+    @field_validator("bar", "lateness", "history_pause", "history_after", mode="before")
+    @classmethod
+    def _a_duration(cls, value: Any) -> str | None:
+        if value is None:
+            return None
+        duration(str(value))
+        return str(value)
+
+    @field_validator("bar")
+    @classmethod
+    def _a_usable_bar(cls, text: str | None) -> str | None:
+        if text is not None and not duration("1ms") <= duration(text) <= duration("90d"):
+            raise ValueError("a bar is from 1ms to 90d long")
+        return text
+
+    @field_validator("field_map", mode="before")
+    @classmethod
+    def _from_pairs(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        pairs = (pair.partition("=") for pair in value.split(",") if pair.strip())
+        return {role.strip(): path.strip() for role, _, path in pairs}
+
+    @field_validator("field_map")
+    @classmethod
+    def _a_usable_map(cls, paths: dict[str, str]) -> dict[str, str]:
+        if not (paths.keys() <= set(_ROLES) and all(paths.values())):
+            raise ValueError(f"give NAME=FIELD pairs, where NAME is one of {', '.join(_ROLES)}")
+        if ("bid" in paths) != ("ask" in paths):
+            raise ValueError("bid and ask go together")
+        if len(paths.keys() & {"price", "return", "bid"}) > 1:
+            raise ValueError("map only one of price, return, and bid with ask")
+        return paths

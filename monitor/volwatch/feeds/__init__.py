@@ -1,0 +1,62 @@
+"""Stream entries as observations. Each format is one module with a `read` function."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from volwatch.feeds import cryptofeed, native, nautilus
+from volwatch.feeds.mapped import FieldMap
+from volwatch.feeds.values import Fields, Reading, is_true
+from volwatch.observations import NO_TIME, Observation
+from volwatch.rejects import MAX_ENTRY_BYTES, Reason, Refusal, Reject
+
+Entry = tuple[bytes, Fields]
+
+# An id can be any 64-bit number of milliseconds, but a time has to end with the year 2261.
+_LAST_MILLISECOND = 9_214_559_999_999
+
+
+class Feed:
+    """The reader of one stream. Formats are told apart entry by entry, so they may be mixed."""
+
+    def __init__(self, stream: str, field_map: Mapping[str, str]) -> None:
+        self._map = FieldMap(field_map, stream) if field_map else None
+
+    def observations(
+        self, entries: Iterable[Entry], rejects: list[Reject]
+    ) -> Iterator[Observation]:
+        """What the entries observe. A bad one is added to `rejects` when its turn comes."""
+        for entry_id, fields in entries:
+            source = entry_id.decode()
+            try:
+                reading = self._read(fields)
+            except Refusal as refusal:
+                rejects.append(refusal.of(source))
+                continue
+            if reading is None:
+                continue
+            asset, value, is_price, time = reading
+            milliseconds = int(source.partition("-")[0])
+            if milliseconds > _LAST_MILLISECOND:
+                milliseconds = _LAST_MILLISECOND
+            arrival = milliseconds * 1_000_000
+            history = b"history" in fields and is_true(fields[b"history"])
+            if time == NO_TIME:
+                yield asset, value, is_price, arrival, False, arrival, source, history
+            else:
+                yield asset, value, is_price, time, True, arrival, source, history
+
+    def _read(self, fields: Fields) -> Reading | None:
+        size = len(b"".join(fields)) + len(b"".join(fields.values()))
+        if size > MAX_ENTRY_BYTES:
+            raise Refusal(
+                Reason.ENTRY_TOO_LARGE, f"{size:,} bytes; the limit is {MAX_ENTRY_BYTES:,}"
+            )
+        if self._map and self._map.recognises(fields):
+            return self._map.read(fields)
+        if b"asset" in fields:
+            return native.read(fields)
+        if cryptofeed.recognises(fields):
+            return cryptofeed.read(fields)
+        if nautilus.recognises(fields):
+            return nautilus.read(fields)
+        # Whichever reader the user meant will say what is missing.
+        return (self._map or native).read(fields)

@@ -1,0 +1,7 @@
+"""Observations as returns: prices, the rules about time, bars, gaps and wild prints."""
+
+from volwatch.returns.converter import Converter
+from volwatch.returns.rows import FileConverter, returns_of
+from volwatch.returns.track import Batch, Track
+
+__all__ = ["Batch", "Converter", "FileConverter", "Track", "returns_of"]

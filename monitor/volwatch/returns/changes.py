@@ -1,0 +1,34 @@
+"""From one price to the next, and across a gap."""
+
+from math import log, sqrt
+
+from volwatch.rejects import MAX_SIZE
+from volwatch.returns.track import Track
+
+
+def change(before: float | None, after: float, differences: bool) -> float | None:
+    """The log return or the difference of two prices; None if there is nothing to start from."""
+    if before is None:
+        return None
+    if differences:
+        return bounded(after - before)
+    # A price that was stored while differences were taken may have no logarithm.
+    return log(after) - log(before) if before > 0 and after > 0 else None
+
+
+def advance(track: Track, value: float, is_price: bool, differences: bool) -> float | None:
+    """Move the track on to a price or by a return, and give the return if there is one."""
+    before = track.price
+    # After a return the old price is out of date, and would count that move a second time.
+    track.price = value if is_price else None
+    return change(before, value, differences) if is_price else value
+
+
+def per_step(value: float, gap: int, step: int) -> float:
+    """A return over `gap` as a return over `step`, for a variance that grows with time."""
+    return value * sqrt(step / gap)
+
+
+def bounded(value: float) -> float:
+    """A sum or difference of accepted values, held to the size that the engine takes."""
+    return max(-MAX_SIZE, min(value, MAX_SIZE))

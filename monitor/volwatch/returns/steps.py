@@ -1,0 +1,72 @@
+"""Without bars: every observation is a step, and its time must be later than the last."""
+
+import numpy as np
+
+from volwatch.observations import NO_TIME, Observation
+from volwatch.rejects import Reason, Refusal
+from volwatch.returns.changes import advance, per_step
+from volwatch.returns.track import Batch, Track
+from volwatch.settings.intake import Intake, duration
+from volwatch.times import format_times
+
+# A gap is a closed market: ten steps and half an hour. Daily data has none, by a wide margin.
+_GAP_STEPS = 10
+_SHORTEST_GAP = duration("30m")
+_LONGEST_INTRADAY_STEP = duration("6h")
+
+
+class Steps:
+    """Turns each observation into at most one return, at once."""
+
+    def __init__(self, settings: Intake) -> None:
+        self._differences = settings.differences
+        self._scale = settings.gaps == "scale"
+        self._history_after = duration(settings.history_after)
+
+    def check(self, track: Track, observation: Observation, batch: Batch) -> None:
+        """Raise `Refusal` if the observation's time is not after the asset's last."""
+        last = track.time
+        if track.prints and track.prints.held and track.prints.held[4]:
+            last = track.prints.held[3]
+        if observation[4] and observation[3] <= last:
+            raise _out_of_order(observation[3], last)
+
+    def take(self, track: Track, observation: Observation, batch: Batch) -> None:
+        """Add the observation's return to `batch`, or raise `Refusal`."""
+        asset, value, is_price, time, timed, arrival, source, historical = observation
+        if timed and time <= track.time:
+            raise _out_of_order(time, track.time)
+        result = advance(track, value, is_price, self._differences)
+        if timed:
+            step, gap = track.step, time - track.time
+            if gap != step and track.time != NO_TIME:
+                if result and self._scale and _is_long(gap, step):
+                    result = per_step(result, gap, step)
+                track.step = _towards(gap, step)
+            track.time = time
+            historical = historical or arrival - time > self._history_after + 3 * step
+        if result is not None:
+            batch.returns.append((asset, result, time, timed, source, historical))
+
+    def resume(self, track: Track) -> None:
+        """Fit a stored track to these settings: open bars are given up."""
+        track.ticks = None
+
+
+def _is_long(gap: int, step: int) -> bool:
+    return 0 < step <= _LONGEST_INTRADAY_STEP and gap > _GAP_STEPS * step and gap >= _SHORTEST_GAP
+
+
+def _towards(gap: int, step: int) -> int:
+    """The next estimate of the median spacing: exact for regular data, and slow to leave it."""
+    return max(step * 2 // 3, min(gap, step * 3 // 2 + 1)) if step else gap
+
+
+def _out_of_order(time: int, last: int) -> Refusal:
+    given, newest = format_times(np.array([time, last]))
+    if time == last:
+        return Refusal(
+            Reason.DUPLICATE_TIME,
+            f"{given} is already taken; for trades or quotes use --bar, such as --bar 1m",
+        )
+    return Refusal(Reason.LATE_TIME, f"{given} is before the asset's last time, {newest}")

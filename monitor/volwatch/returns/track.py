@@ -1,0 +1,67 @@
+"""What is remembered of an asset between observations, and what a batch of them yields.
+
+The structs are stored as arrays, in the order of their fields: see `state.recent`.
+"""
+
+from dataclasses import dataclass, field
+
+from msgspec import Struct
+
+from volwatch.observations import NO_TIME, Observation
+from volwatch.rejects import Reject
+
+# The asset, the return, its time, whether that is more than a label, its source, and whether a
+# break that it reveals is historical.
+Return = tuple[str, float, int, bool, str, bool]
+
+
+class Bar(Struct, array_like=True, gc=False):
+    """An open bar: its last price or its sum of returns, and the tick that came last in it."""
+
+    end: int
+    value: float
+    is_price: bool
+    time: int
+    source: str
+    historical: bool
+
+
+class Ticks(Struct, array_like=True, gc=False):
+    """An asset's open bars, oldest first, and the clocks that close them.
+
+    `newest` is the greatest event time and `arrival` that of the last entry. `gain` is how far
+    event time has outrun twice the speed of the clock since the last pause.
+    """
+
+    bars: list[Bar]
+    newest: int
+    arrival: int
+    gain: int
+
+
+class Prints(Struct, array_like=True, gc=False):
+    """The wild-print filter's last good price, its mean of `moves` moves, and a price on hold."""
+
+    price: float
+    typical: float = 0.0
+    moves: int = 0
+    held: Observation | None = None
+
+
+class Track(Struct, array_like=True, gc=False):
+    """The price and time at which an asset's last return ended, and its usual `step` of time."""
+
+    price: float | None = None
+    time: int = NO_TIME
+    step: int = 0
+    ticks: Ticks | None = None
+    prints: Prints | None = None
+
+
+@dataclass(slots=True)
+class Batch:
+    """The returns and rejects of some observations, and the tracks that they changed."""
+
+    returns: list[Return] = field(default_factory=list)
+    rejects: list[Reject] = field(default_factory=list)
+    changed: dict[str, Track] = field(default_factory=dict)
