@@ -1,0 +1,91 @@
+"""What the names of columns mean, in the languages that vendors export."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+# Within a role an earlier name is preferred, as an earlier role is among PRICE_ROLES.
+_NAMES = {
+    "adjusted": """adjclose adjustedclose closeadj closeadjusted adjusted adjcloseprice
+        adjustedcloseprice adjustedclosingprice adjprice adjustedprice adjclosing adjlast
+        bereinigterschlusskurs adjschluss adjschlusskurs schlusskursbereinigt clotureajustee
+        coursdeclotureajuste cierreajustado fechamentoajustado chiusuraaggiustata chiusuraadj
+        調整後終値 調整済み終値 수정종가""",
+    "close": """close closelast closeprice closingprice closing closingvalue priceclose pxlast
+        schlusskurs schluss cloture coursdecloture fermeture cierre preciodecierre preciocierre
+        fechamento fecho chiusura slot slotkoers zamkniecie kapanis slutkurs stangningskurs
+        sluttkurs lukkekurs закрытие ценазакрытия 收盘 收盘价 收盤 收盤價 終値 종가""",
+    "last": """last lastprice lasttrade lasttradedprice lastsale ltp tradeprice settle settlement
+        settlementprice zuletzt letzter letzterkurs dernier ultimo laatste ostatnio simdi senaste
+        посл""",
+    "price": """price prices px nav kurs preis cours prix precio preco prezzo koers prijs cena
+        pris fiyat цена курс 价格 価格 가격""",
+    "mid": "mid midprice midpoint",
+    "bid": "bid bidprice bestbid bestbidprice bidclose closebid geld geldkurs",
+    "ask": "ask askprice bestask bestaskprice askclose closeask offer brief briefkurs",
+    "return": """return returns logreturn logreturns ret logret dailyreturn dailyreturns
+        simplereturn rendite renditen rendement retorno rendimiento rendimento доходность 收益率""",
+    "time": """time datetime timestamp date tsevent opentime dateandtime observationdate tradedate
+        tradingday tradetime transacttime eventtime timeperiod dates dt ts unix unixtime
+        unixtimestamp epoch gmttime localtime day period datum zeit uhrzeit zeitstempel tag heure
+        jour fecha hora data ora tijd czas tarih saat dato tid дата время 日期 时间 交易日期 日付
+        時刻 日時 날짜 일자 closetime""",
+    "year": "year jahr annee ano anno",
+    "month": "month monat mois mes mese",
+    "asset": """asset symbol ticker instrument instrumentid sym tickersymbol tradingsymbol pair
+        tscode tic isin wkn permno ric secid symbole simbolo тикер 代码 股票代码""",
+    # These name an asset only in a file where they vary.
+    "label": """name code stock security company series seriesid id market product coin currency
+        country wertpapier aktie nom nombre nome 名称""",
+    "bar": """open high low openprice highprice lowprice adjopen adjhigh adjlow erster eroffnung
+        eroffnungskurs hoch tief tageshoch tagestief ouverture ouv plushaut plusbas haut bas
+        apertura abertura maximo minimo maxima minima massimo minimo hoog laag otwarcie najwyzszy
+        najnizszy открытие откр макс мин 开盘 开盘价 最高 最高价 最低 最低价 始値 高値 安値""",
+    "other": """volume vol volumen volumes tickvol size qty quantity amount turnover umsatz stuecke
+        stucke wolumen объем 成交量 出来高 거래량 count trades tradecount openint openinterest
+        dividends dividend stocksplits change chg pctchange changepercent var variation prevclose
+        previousclose marketcap side flag flags status obsstatus note notes comment comments
+        unnamed0 row rownames no nr""",
+}
+PRICE_ROLES = ("adjusted", "close", "last", "price", "mid")
+
+_MEANINGS = {
+    word: (role, rank)
+    for role, words in _NAMES.items()
+    for rank, word in enumerate(unicodedata.normalize("NFKD", words).split())
+}
+_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
+_NUMBERING = re.compile(r"^\d\w?\.\s")
+_UNITS = re.compile(r"[\s_.]+(in[\s_])?(utc|gmt|[mun]?s|usdt?|eur|gbp|chf|jpy|pct|percent)$")
+_ABOUT_ANOTHER = re.compile(r"([\W_](flags?|status|volume)$)|(^volume[\W_])", re.IGNORECASE)
+
+
+def squash(name: str) -> str:
+    """A name without case, accents, spaces and punctuation."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold())))
+
+
+@lru_cache(maxsize=4096)
+def meaning(name: str) -> tuple[str, int]:
+    """The role of a column of this name, or "", and the name's rank within the role."""
+    bare = _NUMBERING.sub("", _BRACKETS.sub("", name)).strip().casefold()
+    for spelling in (name, bare, _UNITS.sub("", bare)):
+        if found := _MEANINGS.get(squash(spelling)):
+            return found
+    return ("other" if _ABOUT_ANOTHER.search(name) else "", 0)
+
+
+def known(names: list[str]) -> int:
+    """How many different roles these names have: the mark of a header."""
+    return len({meaning(name)[0] for name in names if len(name) < 60} - {""})
+
+
+def split_ticker(name: str) -> tuple[str, str] | None:
+    """The ticker and the field of a name such as AAPL.Close, Adj Close_MSFT or ('Close', 'SPY')."""
+    cuts = [gap.span() for gap in re.finditer(r"['\s._:,]+", name)][:8]
+    pairs = [(name[:start], name[end:]) for start, end in cuts]
+    # The longest field first, so that "X Adj Close" is not the close of "X Adj".
+    for ticker, field in [*pairs, *((right, left) for left, right in reversed(pairs))]:
+        if meaning(field)[0] in (*PRICE_ROLES, "return", "bar", "other") and squash(ticker):
+            return ticker.strip("(') "), field
+    return None
