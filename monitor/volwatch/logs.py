@@ -9,8 +9,9 @@ import sys
 from datetime import UTC, datetime
 from typing import Any
 
+from volwatch.address import redact
 from volwatch.settings.watch import Watch
-from volwatch.text import printable, without_passwords
+from volwatch.text import printable
 
 _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
@@ -35,7 +36,7 @@ class _Text(logging.Formatter):
         if record.exc_info:
             lines = self.formatException(record.exc_info).split("\n")
             line = "\n  ".join([line, *map(printable, lines)])
-        return without_passwords(line)
+        return redact(line)
 
 
 class _Json(logging.Formatter):
@@ -57,4 +58,4 @@ def _plain(value: Any) -> Any:
     if value is None or isinstance(value, int) or (isinstance(value, float) and value - value == 0):
         return value
     text = value.decode(errors="replace") if isinstance(value, bytes) else str(value)
-    return without_passwords(text)
+    return redact(text)

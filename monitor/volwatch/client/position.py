@@ -1,5 +1,6 @@
 """A reader's place in the output streams, and how to tell that messages went missing before it."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Any, NamedTuple
 
@@ -82,28 +83,35 @@ def advance(
 ) -> Iterator[tuple[Mark, dict[bytes, bytes] | MissedMessages]]:
     """Each of the `entries` read after `mark` with its own mark, led by any loss before them.
 
-    `info` is the stream's XINFO, taken after the read. Streams are trimmed from the front, so
-    nothing is lost while an entry at or before the mark remains, or while no more entries have
-    been trimmed than the mark's rank.
+    `info` is the stream's XINFO, taken after the read. It tells how many entries came before
+    these. More than the mark's rank means that some were trimmed unread; fewer, that the stream
+    was deleted or rolled back.
     """
     rank = mark.rank
-    added = info["entries-added"] if info else 0
-    if info is None or (rank is not None and added < rank + len(entries)):
+    overtaken = False
+    if info is None:
         rank = None
-        yield Mark(mark.entry, rank), MissedMessages(stream, None)
-    elif not info["length"] or order(info["first-entry"][0]) > order(mark.entry):
-        first = order(info["first-entry"][0]) if info["length"] else None
-        if first is None or first > order(entries[-1][0]):
+    elif (oldest := _oldest(info)) > order(mark.entry):
+        overtaken = True
+        if oldest > order(entries[-1][0]):
             # All that was read has been trimmed since, so its ranks cannot be told.
             entries = []
-        in_hand = sum(order(entry) < first for entry, _ in entries) if first else 0
-        before = trimmed(info) - in_hand
-        if before > (rank or 0):
-            count = None if rank is None else before - rank
-            yield Mark(mark.entry, before), MissedMessages(stream, count)
-        rank = before
-    if info and entries and entries[-1][0] == info["last-generated-id"]:
-        rank = added - len(entries)
+        rank = trimmed(info) - sum(order(entry) < oldest for entry, _ in entries)
+    elif entries[-1][0] == info["last-generated-id"]:
+        rank = info["entries-added"] - len(entries)
+    elif rank is not None and info["entries-added"] < rank + len(entries):
+        rank = None
+
+    if mark.rank is None:
+        if overtaken and rank:
+            yield Mark(mark.entry, rank), MissedMessages(stream, None)
+    elif rank != mark.rank:
+        count = rank - mark.rank if overtaken and rank and rank > mark.rank else None
+        yield Mark(mark.entry, rank), MissedMessages(stream, count)
     for entry, fields in entries:
         rank = None if rank is None else rank + 1
         yield Mark(entry.decode(), rank), fields
+
+
+def _oldest(info: dict[str, Any]) -> tuple[float, ...]:
+    return order(info["first-entry"][0]) if info["length"] else (math.inf,)

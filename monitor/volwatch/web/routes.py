@@ -1,24 +1,26 @@
-"""Every path that the server answers."""
+"""Every path that the server answers. Those under /page/ are private to the page."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
 
+from volwatch.address import redact
 from volwatch.metrics import Snapshot
 from volwatch.metrics.scrape import Scraper
 from volwatch.settings import Settings
-from volwatch.text import without_passwords
+from volwatch.web.board import Board
+from volwatch.web.history import History
+from volwatch.web.reply import Query, Reply, Route
+from volwatch.web.source import Source
 
-
-@dataclass(frozen=True, slots=True)
-class Reply:
-    """An answer to a request."""
-
-    body: bytes
-    content_type: str = "text/plain; charset=utf-8"
-    status: int = 200
-
-
-Route = Callable[[Mapping[str, str]], Reply]
+_STATIC = Path(__file__).with_name("static")
+_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+    ".txt": "text/plain",
+}
 
 
 def routes(
@@ -28,14 +30,38 @@ def routes(
 ) -> dict[str, Route]:
     """Each path, and the function from its query to its reply."""
     scraper = Scraper(settings, snapshots, ready)
+    source = Source(settings)
+    board = Board(settings.prefix)
 
-    def readiness(_: Mapping[str, str]) -> Reply:
+    def readiness(_: Query) -> Reply:
         if (reason := ready()) is None:
             return Reply(b"ready\n")
-        return Reply(f"{without_passwords(reason)}\n".encode(errors="replace"), status=503)
+        return Reply(f"{redact(reason)}\n".encode(errors="replace"), status=503)
 
+    def health() -> dict[str, Any]:
+        workers = snapshots()
+        return {
+            "unready": redact(ready() or ""),
+            "unowned": max((worker.unowned for worker in workers), default=0),
+            "lag": max((h.lag_seconds for w in workers for h in w.streams.values()), default=0),
+        }
+
+    def history(read: Callable[[History], Any]) -> Route:
+        return lambda query: source.answer(lambda r: read(History(r, settings.prefix, query)))
+
+    files = (path for path in _STATIC.rglob("*") if path.suffix in _TYPES)
     return {
+        **{f"/page/{path.relative_to(_STATIC).as_posix()}": _file(path) for path in files},
+        "/": _file(_STATIC / "index.html"),
         "/healthz": lambda _: Reply(b"alive\n"),
         "/readyz": readiness,
         "/metrics": lambda _: Reply(scraper.scrape(), "text/plain; version=0.0.4; charset=utf-8"),
+        "/page/board": lambda query: source.answer(lambda r: board.view(r, query) | health()),
+        "/page/history": history(History.newest),
+        "/page/older": history(History.older),
+        "/page/breaks": history(History.breaks),
     }
+
+
+def _file(path: Path) -> Route:
+    return lambda _: Reply(path.read_bytes(), f"{_TYPES[path.suffix]}; charset=utf-8")

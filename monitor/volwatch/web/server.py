@@ -15,7 +15,8 @@ from volwatch.errors import InputError
 from volwatch.metrics import Snapshot
 from volwatch.settings import Settings
 from volwatch.settings.watch import split_address
-from volwatch.web.routes import Reply, Route, routes
+from volwatch.web.reply import Reply, Route
+from volwatch.web.routes import routes
 
 log = logging.getLogger(__name__)
 
