@@ -6,11 +6,11 @@ from math import inf, isfinite
 import numpy as np
 
 from volwatch.observations import NO_TIME, Observation
-from volwatch.rejects import MAX_ASSET_BYTES, MAX_SIZE, Reason, Refusal, Reject, quoted
+from volwatch.rejects import MAX_ASSET_BYTES, MAX_SIZE, Reason, Refusal, quoted
 from volwatch.returns.bars import Bars
 from volwatch.returns.steps import Steps
 from volwatch.returns.track import Batch, Track
-from volwatch.returns.wild_prints import WildPrints
+from volwatch.returns.wild_prints import WildPrints, discard
 from volwatch.settings.intake import Intake, duration
 from volwatch.times import DAY, format_times
 
@@ -26,8 +26,10 @@ class Converter:
         self._live = live
         self._bars = Bars(duration(settings.bar), settings) if settings.bar else None
         self._rule = self._bars or Steps(settings)
-        limit = settings.wild_prints
-        self._filter = WildPrints(limit, settings.differences) if limit else None
+        # One stray order can print several trades. Without bars, waiting for more would hold up
+        # the news of a true crash by whole steps.
+        limit, run = settings.wild_prints, 3 if settings.bar else 1
+        self._filter = WildPrints(limit, run, settings.differences) if limit else None
         self._deadlines: dict[str, int] = {}
         self._soonest: float = inf
 
@@ -70,18 +72,13 @@ class Converter:
         """End a file: close every bar, and give up the prices that are still on hold."""
         self.close_due(inf, batch)
         for track in self.tracks.values():
-            if track.prints and (held := track.prints.held):
-                track.prints.held = None
-                detail = f"{held[1]:.12g} is a jump, and no price follows to confirm it"
-                batch.rejects.append(Reject(held[6], Reason.WILD_PRINT.value, detail))
+            if track.prints:
+                discard(track.prints, "at the end of the file", batch)
 
     def resume(self, asset: str, track: Track) -> None:
         """Follow an asset from its stored track, which other settings may have made."""
         self._rule.resume(track)
-        prints = track.prints
-        if not self._filter or (
-            prints and prints.held and prints.held[1] <= 0 and not self._settings.differences
-        ):
+        if not self._filter:
             track.prints = None
         self.tracks[asset] = track
         self._schedule(asset, track)

@@ -26,8 +26,8 @@ class Steps:
     def check(self, track: Track, observation: Observation, batch: Batch) -> None:
         """Raise `Refusal` if the observation's time is not after the asset's last."""
         last = track.time
-        if track.prints and track.prints.held and track.prints.held[4]:
-            last = track.prints.held[3]
+        if track.prints and track.prints.held and track.prints.held[-1][4]:
+            last = track.prints.held[-1][3]
         if observation[4] and observation[3] <= last:
             raise _out_of_order(observation[3], last)
 

@@ -40,12 +40,12 @@ class Ticks(Struct, array_like=True, gc=False):
 
 
 class Prints(Struct, array_like=True, gc=False):
-    """The wild-print filter's last good price, its mean of `moves` moves, and a price on hold."""
+    """The wild-print filter's last good price, its mean of `moves` moves, and those on hold."""
 
     price: float
     typical: float = 0.0
     moves: int = 0
-    held: Observation | None = None
+    held: tuple[Observation, ...] = ()
 
 
 class Track(Struct, array_like=True, gc=False):

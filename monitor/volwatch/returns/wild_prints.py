@@ -1,6 +1,6 @@
 """The filter for isolated wild prints.
 
-One price alone cannot tell a bad print from a crash, so a jump waits for the price after it.
+One price alone cannot tell a bad print from a crash, so a jump waits for the prices after it.
 """
 
 from collections.abc import Iterator
@@ -15,27 +15,32 @@ _MEMORY = 50
 
 
 class WildPrints:
-    """Holds a price that moved over `limit` typical moves, and drops it if the next comes back."""
+    """Holds a jump of over `limit` typical moves, and drops it if one of the next `run` prices
+    comes back."""
 
-    def __init__(self, limit: float, differences: bool) -> None:
+    def __init__(self, limit: float, run: int, differences: bool) -> None:
         self._limit = limit
+        self._run = run
         self._differences = differences
 
     def sift(self, track: Track, observation: Observation, batch: Batch) -> Iterator[Observation]:
-        """The prices that may go on, now that this one is known: none, one or two."""
+        """The prices that may go on, now that this one is known."""
         _, price, _, _, _, arrival, _, _ = observation
         prints = track.prints = track.prints or Prints(price)
         if held := prints.held:
-            prints.held = None
-            if self._move(held[1], price) <= self._move(prints.price, price):
-                self._accept(prints, held[1])
-                yield (*held[:5], arrival, *held[6:])
+            if self._move(prints.price, price) < self._move(held[-1][1], price):
+                discard(prints, f"between {prints.price:.12g} and {price:.12g}", batch)
+            elif len(held) < self._run:
+                prints.held += (observation,)
+                return
             else:
-                detail = f"{held[1]:.12g} stands alone between {prints.price:.12g} and {price:.12g}"
-                batch.rejects.append(Reject(held[6], Reason.WILD_PRINT.value, detail))
+                prints.held = ()
+                for confirmed in held:
+                    self._accept(prints, confirmed[1])
+                    yield (*confirmed[:5], arrival, *confirmed[6:])
         move = self._move(prints.price, price)
         if prints.moves >= _FIRST_MOVES and move > self._limit * prints.typical:
-            prints.held = observation
+            prints.held = (observation,)
         else:
             self._accept(prints, price)
             yield observation
@@ -43,9 +48,20 @@ class WildPrints:
     def _accept(self, prints: Prints, price: float) -> None:
         # Most ticks repeat the price. Counting those would make every move look wild.
         if move := self._move(prints.price, price):
+            if prints.moves >= _FIRST_MOVES:
+                # Or one true jump would blind the filter for the next hundred moves.
+                move = min(move, self._limit * prints.typical)
             prints.moves = min(prints.moves + 1, _MEMORY)
             prints.typical += (move - prints.typical) / prints.moves
         prints.price = price
 
     def _move(self, before: float, after: float) -> float:
         return abs(change(before, after, self._differences) or 0.0)
+
+
+def discard(prints: Prints, where: str, batch: Batch) -> None:
+    """Reject the prices on hold."""
+    for _, price, _, _, _, _, source, _ in prints.held:
+        detail = f"the price {price:.12g} is an isolated jump {where}"
+        batch.rejects.append(Reject(source, Reason.WILD_PRINT.value, detail))
+    prints.held = ()

@@ -51,8 +51,8 @@ class Intake(Group):
     wild_prints: float | None = Field(
         None,
         ge=2,
-        description="drop a price that jumps this many typical moves, such as 10, if the next "
-        "one comes back",
+        description="drop a price that jumps this many typical moves, such as 10, and comes "
+        "straight back",
     )
     field_map: dict[str, str] = Field(
         default_factory=dict,
