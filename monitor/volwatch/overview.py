@@ -59,8 +59,8 @@ class _Stream:
     breaks: list[tuple[str, Break]] = field(default_factory=list)
 
 
-_BRIEF = msgspec.json.Decoder(Brief)
-_BREAK = msgspec.json.Decoder(Break)
+BRIEF = msgspec.json.Decoder(Brief)
+BREAK = msgspec.json.Decoder(Break)
 
 
 def decoded(decoder: msgspec.json.Decoder, data: bytes | None) -> Any:
@@ -123,13 +123,13 @@ class Overview:
         for (stream, version), replies in zip(moved, _rows(pipeline, 4), strict=True):
             latest, last_breaks, breaks, tail = replies
             assets = {}
-            for brief in _scan(redis, stream.keys("latest"), latest, _BRIEF):
+            for brief in _scan(redis, stream.keys("latest"), latest, BRIEF):
                 assets[brief.asset] = _follow(stream, brief)
-            for event in _scan(redis, stream.keys("last_break"), last_breaks, _BREAK):
+            for event in _scan(redis, stream.keys("last_break"), last_breaks, BREAK):
                 if event.asset in assets:
                     assets[event.asset].last_break = event
             self._find_previous(redis, stream, assets, tail)
-            events = ((entry.decode(), decoded(_BREAK, f.get(b"data"))) for entry, f in breaks)
+            events = ((entry.decode(), decoded(BREAK, f.get(b"data"))) for entry, f in breaks)
             stream.breaks = [(entry, event) for entry, event in events if event]
             stream.assets, stream.version = assets, version
 
@@ -147,7 +147,7 @@ class Overview:
         budget = 3 * len(assets) + _LOOK_BACK // len(self._streams)
         while wanted and tail:
             for _, fields in tail:
-                brief = decoded(_BRIEF, fields.get(b"data"))
+                brief = decoded(BRIEF, fields.get(b"data"))
                 if brief and (brief.asset, brief.seq) in wanted:
                     wanted.remove((brief.asset, brief.seq))
                     assets[brief.asset].previous = brief

@@ -65,10 +65,12 @@ class AsyncClient:
         price: SupportsFloat | None = None,
         return_: SupportsFloat | None = None,
         time: Time | None = None,
+        history: bool = False,
         stream: str | None = None,
     ) -> str:
         """Add a price or a return, once, and give the entry's id."""
-        steps = requests.send(stream or self._server.streams[0], asset, price, return_, time)
+        stream = stream or self._server.streams[0]
+        steps = requests.send(stream, asset, price, return_, time, history)
         return await run_async(steps, self._redis)
 
     async def latest(self, asset: str) -> Forecast | None:

@@ -70,14 +70,17 @@ class Client:
         price: SupportsFloat | None = None,
         return_: SupportsFloat | None = None,
         time: Time | None = None,
+        history: bool = False,
         stream: str | None = None,
     ) -> str:
         """Add a price or a return, and give the entry's id: the `source_id` of its forecast.
 
         It is sent once. After a `redis.TimeoutError` or `redis.ConnectionError` it may or may not
         have arrived; with a `time`, sending it again is safe, since a duplicate is rejected.
+        With `history`, a break that it causes is marked historical and pages nobody.
         """
-        steps = requests.send(stream or self._server.streams[0], asset, price, return_, time)
+        stream = stream or self._server.streams[0]
+        steps = requests.send(stream, asset, price, return_, time, history)
         return run(steps, self._redis)
 
     def latest(self, asset: str) -> Forecast | None:

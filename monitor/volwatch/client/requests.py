@@ -34,6 +34,7 @@ def send(
     price: SupportsFloat | None,
     return_: SupportsFloat | None,
     time: Time | None,
+    history: bool,
 ) -> Steps[str]:
     """Add one entry, once, and give its id."""
     if not isinstance(asset, str) or not asset:
@@ -44,6 +45,8 @@ def send(
     fields = ["asset", asset, name, _number(name, value)]
     if time is not None:
         fields += ["time", _time(time)]
+    if history:
+        fields += ["history", "1"]
     (entry,) = yield from ask([("XADD", stream, "*", *fields)])
     return str(entry.decode())
 

@@ -161,7 +161,9 @@ def _tells_apart(column: Column, times: list[Column]) -> bool:
     if not moments or (column.kind != "text" and not column.role):
         return False
     pairs = set(zip(moments, column.cells, strict=True))
-    few = len(set(column.cells)) < len(moments) or column.kind == "text" and len(set(moments)) == 1
+    few = len(set(column.cells)) < len(moments) or (
+        column.kind == "text" and len(set(moments)) == 1
+    )
     return few and len(set(moments)) < 0.7 * len(moments) and len(pairs) > 0.98 * len(moments)
 
 

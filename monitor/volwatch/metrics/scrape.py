@@ -11,7 +11,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.metrics_core import Metric
 
 from volwatch import __version__
-from volwatch.metrics.snapshot import BOUNDS, BreakSeries, Count, Snapshot
+from volwatch.metrics.snapshot import BUCKETS, BreakSeries, Count, Snapshot
+from volwatch.rejects import Reason
 from volwatch.settings import Settings
 
 _BREAK_LABELS = list(product(("break", "shock"), ("up", "down")))
@@ -19,7 +20,7 @@ _BREAK_LABELS = list(product(("break", "shock"), ("up", "down")))
 _COUNTERS: dict[str, tuple[str, list[str], Sequence[tuple[str, ...]]]] = {
     "entries": ("Input entries processed, accepted or not.", ["stream"], []),
     "forecasts": ("Forecasts published.", [], [()]),
-    "rejects": ("Entries rejected.", ["reason"], []),
+    "rejects": ("Entries rejected.", ["reason"], [(reason.value,) for reason in Reason]),
     "breaks": ("Live breaks and shocks published.", ["kind", "direction"], _BREAK_LABELS),
     "historical_breaks": ("Breaks and shocks found in history, which raise no alert.", [], [()]),
     "gaps": ("Times that input was trimmed or deleted before it was read.", [], [()]),
@@ -100,10 +101,9 @@ class Scraper:
             yield family
 
     def _histograms(self) -> Iterator[Metric]:
-        bounds = [*map(str, BOUNDS), "+Inf"]
         for name, text in _HISTOGRAMS.items():
-            counts = accumulate(self._totals[name, bound] for bound in bounds)
-            buckets = list(zip(bounds, counts, strict=True))
+            counts = accumulate(self._totals[name, bound] for bound in BUCKETS)
+            buckets = list(zip(BUCKETS, counts, strict=True))
             yield HistogramMetricFamily(
                 f"volwatch_{name}", text, buckets=buckets, sum_value=self._totals[name, "sum"]
             )
@@ -142,7 +142,7 @@ class Scraper:
         yield _gauge("lag_seconds", "Age of the oldest entry not read yet.", seconds, "stream")
         yield _gauge(
             "last_entry_timestamp_seconds",
-            "When the last entry processed arrived in Redis.",
+            "When an entry was last processed.",
             by_label(newest, min),
             "stream",
         )

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
-# Upper bounds of the histograms' buckets, in seconds. The last bucket, +Inf, is implied.
+# Upper bounds of the histograms' buckets, in seconds.
 BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0)
+BUCKETS = (*map(str, BOUNDS), "+Inf")
 
 # The family, then its label values.
 Count = tuple[str, ...]

@@ -9,7 +9,7 @@ import msgspec
 from volwatch.errors import InputError
 from volwatch.keys import Keys
 from volwatch.messages import Break, Forecast
-from volwatch.overview import decoded
+from volwatch.overview import BREAK, decoded
 from volwatch.web.board import whole_number
 
 _MOST_POINTS = 500
@@ -18,7 +18,6 @@ _MOST_SEARCHED = 20_000
 _PIECE = 1000
 
 _FORECAST = msgspec.json.Decoder(Forecast)
-_BREAK = msgspec.json.Decoder(Break)
 
 
 class History:
@@ -37,7 +36,7 @@ class History:
         """The forecasts after seq `after`. If they do not join on to it, they replace the chart."""
         after = whole_number(self._query, "after")
         latest = decoded(_FORECAST, self._redis.hget(self._keys("latest"), self._asset))
-        event = decoded(_BREAK, self._redis.hget(self._keys("last_break"), self._asset))
+        event = decoded(BREAK, self._redis.hget(self._keys("last_break"), self._asset))
         points = [] if latest is None or latest.seq == after else [latest]
         if points:
             points += self._before(latest.seq, after if after < latest.seq else 0, "+")
@@ -58,8 +57,8 @@ class History:
 
     def breaks(self) -> list[Break]:
         """Its newest breaks and shocks."""
-        events = {event.id: event for event in reversed(list(self._search("breaks", _BREAK, "+")))}
-        if last := decoded(_BREAK, self._redis.hget(self._keys("last_break"), self._asset)):
+        events = {event.id: event for event in reversed(list(self._search("breaks", BREAK, "+")))}
+        if last := decoded(BREAK, self._redis.hget(self._keys("last_break"), self._asset)):
             events[last.id] = last
         return list(events.values())[-_MOST_POINTS:]
 
