@@ -6,6 +6,11 @@ from collections import Counter
 from volwatch.text import printable
 
 
+def label_of(path: str) -> str:
+    """What messages call a file."""
+    return "standard input" if path == "-" else path
+
+
 def say(label: str, note: str) -> None:
     """Print one note about a file."""
     print(printable(f"{label}: {note}"), file=sys.stderr)

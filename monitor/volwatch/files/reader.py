@@ -13,7 +13,7 @@ from volwatch.errors import InputError
 from volwatch.files.clock import Clock, time_columns
 from volwatch.files.columns import Series, asset_column, check_prices, value_series
 from volwatch.files.header import Column, cell_at, find_header, listed
-from volwatch.files.notes import Tally, counted, say
+from volwatch.files.notes import Tally, counted, label_of, say
 from volwatch.files.numbers import decimal_mark, is_missing, parse_numbers
 from volwatch.files.source import Source
 from volwatch.files.spool import RECORD, Records, Spool
@@ -45,11 +45,6 @@ def read_file(path: str | PathLike[str], settings: Settings) -> Spool:
     for note in notes:
         say(label, note)
     return reader.spool
-
-
-def label_of(path: str) -> str:
-    """What messages call a file."""
-    return "standard input" if path == "-" else path
 
 
 class _Reader:

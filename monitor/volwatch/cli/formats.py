@@ -1,0 +1,120 @@
+"""Forecasts and breaks as JSON Lines, as CSV, and as text for a terminal."""
+
+from collections.abc import Iterable
+
+from volwatch.messages import Break, Forecast
+from volwatch.outcome import Outcome
+from volwatch.text import printable
+
+
+def json_lines(messages: list[bytes]) -> bytes:
+    """Encoded messages, one a line."""
+    return b"\n".join([*messages, b""])
+
+
+class Csv:
+    """One row a forecast, with the nested fields spread over columns."""
+
+    _PLAIN = ("seq", "time", "source_id", "model", "status")
+    _NUMBERS = ("variance", "volatility", "annualised_volatility", "interval", "regime_age")
+
+    def __init__(self) -> None:
+        self._started = False
+
+    def __call__(self, outcome: Outcome) -> bytes:
+        events = _by_forecast(outcome.breaks)
+        lines = []
+        for forecast in outcome.forecasts:
+            if not self._started:
+                self._started = True
+                lines.append(",".join(self._header(forecast)))
+            band, params = forecast.band, forecast.params
+            cells = [getattr(forecast, name) for name in self._PLAIN]
+            cells += [forecast.last_return, *(getattr(forecast, name) for name in self._NUMBERS)]
+            cells += [band.low, band.high] if band else [None] * 2
+            if params:
+                orders = (params.alpha, params.beta, params.gamma or [])
+                cells += [params.omega, *(sum(each) if each else None for each in orders)]
+            else:
+                cells += [None] * 4
+            for horizon in forecast.horizons.values():
+                cells += [horizon.variance, horizon.total_variance]
+            for risk in forecast.risk.values():
+                cells += [risk.var, risk.es]
+            found = events.get((forecast.asset, forecast.seq), [])
+            cells.append(" and ".join(f"{event.kind} {event.direction}" for event in found))
+            texts = ["" if cell is None else str(cell) for cell in cells]
+            lines.append(",".join([spreadsheet_text(forecast.asset), *texts]))
+        return _joined(lines)
+
+    def _header(self, forecast: Forecast) -> list[str]:
+        names = ["asset", *self._PLAIN, "return", *self._NUMBERS, "band_low", "band_high"]
+        names += ["omega", "alpha", "beta", "gamma"]
+        names += [f"{of}_{h}" for h in forecast.horizons for of in ("variance", "total_variance")]
+        names += [f"{of}_{level}" for level in forecast.risk for of in ("var", "es")]
+        return [*names, "event"]
+
+
+class Table:
+    """Aligned columns for reading, with each break below the forecast that found it."""
+
+    def __init__(self, assets: Iterable[str]) -> None:
+        self._width = max(len(printable(asset)) for asset in ["asset", *assets])
+        self._started = False
+
+    def __call__(self, outcome: Outcome) -> bytes:
+        events = _by_forecast(outcome.breaks)
+        lines = []
+        for forecast in outcome.forecasts:
+            if not self._started:
+                self._started = True
+                names = ("return", "volatility", "annualised", "interval")
+                lines.append(self._line("asset", "time", "seq", names, "status"))
+            numbers = (forecast.last_return, forecast.volatility, forecast.annualised_volatility)
+            cells = ["-" if number is None else f"{number:.4g}" for number in numbers]
+            cells.append(str(forecast.interval or "-"))
+            time = _moment(forecast.time or "-")
+            lines.append(self._line(forecast.asset, time, forecast.seq, cells, forecast.status))
+            lines += (f"  ! {describe(e)}" for e in events.get((forecast.asset, forecast.seq), []))
+        return _joined(lines)
+
+    def _line(self, asset: str, time: str, seq: object, cells: Iterable[str], status: str) -> str:
+        numbers = "".join(f"{cell:>11}" for cell in cells)
+        return f"{printable(asset):<{self._width}}  {time:<20}{seq:>8}{numbers}  {status}"
+
+
+def describe(event: Break) -> str:
+    """A break or a shock in one line."""
+    when = _moment(event.time) if event.time else f"return {event.seq}"
+    line = (
+        f"{when}  {printable(event.asset)}  {event.kind} {event.direction:<4}  "
+        f"volatility {event.volatility_before:.3g} -> {event.volatility_after:.3g}"
+    )
+    if event.kind == "shock":
+        return line
+    since = _moment(event.change_time) if event.change_time else f"return {event.change_seq}"
+    return f"{line} since {since}"
+
+
+def spreadsheet_text(text: str) -> str:
+    """A CSV field that a spreadsheet shows as text, and never runs as a formula."""
+    text = printable(text)
+    if text.lstrip().startswith(tuple("=+-@＝＋－＠")):
+        text = "'" + text
+    # Some locales split at semicolons, which would start a new cell inside the name.
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;"') else text
+
+
+def _moment(time: str) -> str:
+    return time.removesuffix("T00:00:00Z")
+
+
+def _by_forecast(breaks: list[Break]) -> dict[tuple[str, int], list[Break]]:
+    events: dict[tuple[str, int], list[Break]] = {}
+    for event in breaks:
+        events.setdefault((event.asset, event.seq), []).append(event)
+    return events
+
+
+def _joined(lines: list[str]) -> bytes:
+    return "\n".join([*lines, ""]).encode()
