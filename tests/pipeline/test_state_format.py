@@ -1,0 +1,78 @@
+import contextlib
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from volwatch.returns.track import Bar, Prints, Ticks, Track
+from volwatch.state import Damaged, NewerFormat, recent, snapshot
+from volwatch.state.envelope import seal, unseal
+
+quick = settings(derandomize=True, deadline=None, max_examples=150, database=None)
+
+HELD = ("A", 9.0, True, 7, True, 8, "8-0", False)
+TICKS = Ticks([Bar(60, 1.5, True, 7, "7-0", False)], 7, 8, 0)
+RECORD = recent.Recent(
+    Track(1.25, -5, 60, TICKS, Prints(1.5, 0.1, 12, (HELD,))), 77, recent.journal_row(0.5, 3, True)
+)
+ARRAYS = {"returns": np.linspace(-1, 1, 8), "times": np.arange(40) * 10**9}
+STORED = [
+    (recent.decode, recent.encode(b"A", RECORD)),
+    (snapshot.decode, snapshot.encode(b"A", ARRAYS)),
+]
+
+
+def test_a_record_comes_back_whole():
+    decoded = recent.decode(b"A", recent.encode(b"A", RECORD))
+    assert decoded == RECORD
+    assert decoded.rows().tolist() == [(0.5, 3, True)]
+
+
+@quick
+@given(
+    arrays(
+        st.sampled_from(["i8", "f8", "f4", "i4", "u1", "?"]).map(np.dtype),
+        array_shapes(min_dims=0, max_dims=2, min_side=0, max_side=40),
+    )
+)
+def test_any_array_comes_back_bit_for_bit(array):
+    back = snapshot.decode(b"A", snapshot.encode(b"A", {"x": array.T}))["x"].T
+    assert (back.dtype, back.shape, back.tobytes()) == (array.dtype, array.shape, array.tobytes())
+
+
+def test_times_take_little_room():
+    weekdays = np.busday_offset("2020-01-01", np.arange(512)).astype("M8[ns]").view(np.int64)
+    arrivals = np.random.default_rng(0).integers(0, 2000, 512).cumsum() * 10**6 + weekdays[0]
+    assert len(snapshot.encode(b"A", {"times": weekdays})) < 250
+    assert len(snapshot.encode(b"A", {"times": arrivals})) < 2000
+
+
+@pytest.mark.parametrize(("decode", "value"), STORED, ids=["recent", "snapshot"])
+def test_every_flipped_bit_and_every_cut_is_damage(decode, value):
+    for place in range(len(value)):
+        flips = [bytes([value[place] ^ 1 << bit]) + value[place + 1 :] for bit in range(8)]
+        for rest in (b"", *flips):
+            with pytest.raises(Damaged):
+                decode(b"A", value[:place] + rest)
+    with pytest.raises(Damaged):
+        decode(b"B", value)
+
+
+@pytest.mark.parametrize("decode", [recent.decode, snapshot.decode])
+def test_a_newer_format_is_not_damage(decode):
+    framed = b"VW\x02anything"
+    with pytest.raises(NewerFormat, match="format 2"):
+        decode(b"A", framed + zlib.crc32(b"A" + framed).to_bytes(4, "little"))
+
+
+@settings(quick, max_examples=600)
+@given(st.sampled_from(STORED), st.integers(0, 200), st.integers(0, 4), st.binary(max_size=6))
+def test_nonsense_under_a_valid_checksum_raises_nothing_but_damage(stored, place, cut, patch):
+    decode, value = stored
+    body = unseal(b"A", value)
+    with contextlib.suppress(Damaged):
+        decoded = decode(b"A", seal(b"A", body[:place] + patch + body[place + cut :]))
+        assert isinstance(decoded, recent.Recent | dict)

@@ -1,0 +1,33 @@
+"""Stream entries for tests, and a stand-in for the two hashes that the daemon commits to."""
+
+from collections import defaultdict
+
+# 2024-01-01T00:00:00Z, a Monday, in seconds.
+T0 = 1_704_067_200
+
+
+def entry(arrival=T0, sequence=0, **fields):
+    """An entry that arrived at that second. `ret` is the field `return`."""
+    return f"{round(arrival * 1000)}-{sequence}".encode(), {
+        b"return" if key == "ret" else key.encode(): (
+            value if isinstance(value, bytes) else str(value).encode()
+        )
+        for key, value in fields.items()
+    }
+
+
+class Store:
+    """Gathers the outcomes of one stream, as Redis would."""
+
+    def __init__(self):
+        self.hashes = defaultdict(dict)
+        self.forecasts, self.breaks, self.rejects = [], [], []
+
+    def commit(self, outcomes):
+        for outcome in outcomes.values():
+            self.forecasts += outcome.forecast_data
+            self.breaks += outcome.break_data
+            self.rejects += outcome.rejects
+            for name, fields in outcome.writes.items():
+                self.hashes[name].update(fields)
+        return self
