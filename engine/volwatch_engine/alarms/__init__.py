@@ -1,0 +1,11 @@
+"""Breaks and shocks, found from the returns alone, whatever the model.
+
+`detect` takes one return. `splits` holds the break test, `regimes` describes a break once it is
+found, and `rates` turns a false-alarm rate into the thresholds that `calibration` measured.
+"""
+
+from volwatch_engine.alarms.detector import detect
+from volwatch_engine.alarms.rates import thresholds
+from volwatch_engine.alarms.records import EVENT, SCRATCH, STATE, WINDOW
+
+__all__ = ["EVENT", "SCRATCH", "STATE", "WINDOW", "detect", "thresholds"]

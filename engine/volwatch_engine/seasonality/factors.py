@@ -1,0 +1,41 @@
+"""The variance factor of a return, and of those to come."""
+
+from volwatch_engine.compiler import kernel
+from volwatch_engine.memory import Pointer, Record
+from volwatch_engine.seasonality.learning import close_day, learn
+from volwatch_engine.seasonality.records import DAY, FACTORS
+from volwatch_engine.seasonality.sessions import follow, is_intraday, next_return, slot_of
+from volwatch_engine.seasonality.smoothing import refresh
+
+
+@kernel
+def adjust(state: Record, value: float, clock: int) -> float:
+    """The variance factor of a return at `clock` (local nanoseconds), from earlier returns alone.
+
+    It then learns from the return. The factor is exactly 1 unless the returns are intraday.
+    """
+    if not follow(state, clock):
+        return 1.0
+    slot = slot_of(clock % DAY, state.bars)
+    factor = FACTORS[state.code[slot] + 127]
+    if clock >= state.day_end:
+        close_day(state)
+        refresh(state)
+        state.day_end = clock - clock % DAY + DAY
+    learn(state, abs(value), factor, slot)
+    return float(factor)
+
+
+@kernel
+def ahead(state: Record, steps: int, factors: Pointer) -> bool:
+    """Write the factors of the next `steps` returns, or return False if there is no profile.
+
+    Hours in which the asset does not trade are skipped.
+    """
+    if state.least_weight == 0 or not is_intraday(state):
+        return False
+    time_of_day, bars = state.clock % DAY, state.bars
+    for step in range(steps):
+        time_of_day, bars = next_return(state, time_of_day, bars)
+        factors[step] = FACTORS[state.code[slot_of(time_of_day, bars)] + 127]
+    return True

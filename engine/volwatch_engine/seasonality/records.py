@@ -1,0 +1,45 @@
+"""What is kept of an asset's day. Three numbers a slot are packed into four bytes."""
+
+import numpy as np
+
+MINUTE = 60 * 10**9
+HOUR = 60 * MINUTE
+DAY = 24 * HOUR
+SLOT = 5 * MINUTE
+CLOCK_SLOTS = DAY // SLOT
+# After the clock's slots come those of an opening: its bars 0, 1, 2, 3, 4-7, 8-15, ... 256 on.
+OPENING_SLOTS = 11
+SLOTS = CLOCK_SLOTS + OPENING_SLOTS
+
+# `size` counts in these parts of the level, and `weight` in these parts of a day.
+SIZE_UNIT = 1.0 / 512.0
+WEIGHT_UNIT = 1.0 / 6.0
+# `code` is the logarithm of the variance factor in these steps, so that 0 is a factor of 1.
+CODE_STEP = 0.05
+FACTORS = np.exp(CODE_STEP * np.arange(-127, 128))
+
+# All zeros is a new asset.
+STATE = np.dtype(
+    [
+        ("clock", "i8"),  # of the last return
+        ("step", "i8"),  # the usual time between returns
+        ("day_end", "i8"),  # when the factors are next worked out
+        ("opens", "i8"),  # time of day of the first return after the last night
+        ("closes", "i8"),  # and of the last return before it
+        ("level", "f8"),  # the typical adjusted size over the days before
+        ("day_total", "f8"),  # of today's adjusted sizes
+        ("day_count", "f8"),
+        ("slot_total", "f8"),  # of the squares in the current slot, relative to `level`
+        ("slot_count", "f8"),
+        ("noise", "f8"),  # variance of one day's log variance in a slot
+        ("noise_count", "f8"),
+        ("slot", "i4"),  # of the last return
+        ("bars", "i4"),  # returns since the last night, or 0 once the opening is over
+        ("votes", "i4"),  # for `step`
+        ("evidence", "i4"),  # that the returns are intraday
+        ("least_weight", "i4"),  # of a slot in which the asset trades; 0 while there is no profile
+        ("size", "u2", SLOTS),  # root mean square
+        ("weight", "u1", SLOTS),  # the days behind it, fading
+        ("code", "i1", SLOTS),
+    ]
+)

@@ -1,0 +1,100 @@
+"""The clock of an asset: whether it is intraday, its bar length, its nights and its hours."""
+
+from volwatch_engine.compiler import kernel
+from volwatch_engine.memory import Record
+from volwatch_engine.seasonality.records import CLOCK_SLOTS, DAY, HOUR, MINUTE, OPENING_SLOTS, SLOT
+
+# A step of up to half a day adds 2 to the evidence, and a longer one takes 1. Daily returns never
+# have two such steps in a row, whatever hours they are stamped at.
+ENOUGH_EVIDENCE = 24
+MOST_EVIDENCE = 30
+MOST_VOTES = 16
+SHORTEST_NIGHT = 3 * HOUR
+OPENING = 5 * MINUTE
+
+
+@kernel
+def follow(state: Record, clock: int) -> bool:
+    """Move on to a return at `clock`. True if the asset's returns are intraday."""
+    gap = clock - state.clock
+    if gap > DAY // 2:
+        state.evidence = max(state.evidence - 1, 0)
+    elif gap > 0:
+        state.evidence = min(state.evidence + 2, MOST_EVIDENCE)
+        _vote(state, gap)
+    if state.evidence > 0 and _is_night(state, gap):
+        state.opens, state.closes, state.bars = clock % DAY, state.clock % DAY, 1
+    else:
+        state.bars = _next_bar(state, state.bars, clock % DAY)
+    state.clock = clock
+    return is_intraday(state)
+
+
+@kernel
+def is_intraday(state: Record) -> bool:
+    """Whether there is enough evidence of several returns a day."""
+    return state.evidence >= ENOUGH_EVIDENCE
+
+
+@kernel
+def slot_of(time_of_day: int, bars: int) -> int:
+    """The slot of a return, which is number `bars` of an opening, or 0 if of none."""
+    if bars == 0:
+        return time_of_day // SLOT
+    slot = min(bars - 1, 4)
+    while slot < OPENING_SLOTS - 1 and bars > 8 << max(slot - 4, 0):
+        slot += 1
+    return CLOCK_SLOTS + slot
+
+
+@kernel
+def next_return(state: Record, time_of_day: int, bars: int) -> tuple[int, int]:
+    """The time of day and the `bars` to be expected after a return at these."""
+    expected = (time_of_day + state.step) % DAY
+    bars = _next_bar(state, bars, expected)
+    slot = expected // SLOT
+    if bars > 0 or (_trades(state, slot) and not _closed(state, time_of_day, slot)):
+        return expected, bars
+    for skipped in range(CLOCK_SLOTS):
+        later = (slot + skipped) % CLOCK_SLOTS
+        if later == state.opens // SLOT and _is_night(state, (state.opens - time_of_day) % DAY):
+            return state.opens, 1
+        if skipped > 0 and _trades(state, later):
+            return later * SLOT, 0
+    return expected, 0
+
+
+@kernel
+def _vote(state: Record, gap: int) -> None:
+    """A running majority vote, which missing bars do not sway."""
+    if gap == state.step:
+        state.votes = min(state.votes + 1, MOST_VOTES)
+    elif state.votes > 0:
+        state.votes -= 1
+    else:
+        state.step, state.votes = gap, 1
+
+
+@kernel
+def _is_night(state: Record, gap: int) -> bool:
+    return gap >= SHORTEST_NIGHT and gap // 3 > state.step
+
+
+@kernel
+def _next_bar(state: Record, bars: int, time_of_day: int) -> int:
+    return bars + 1 if bars > 0 and (time_of_day - state.opens) % DAY < OPENING else 0
+
+
+@kernel
+def _trades(state: Record, slot: int) -> bool:
+    return state.weight[slot] >= state.least_weight
+
+
+@kernel
+def _closed(state: Record, time_of_day: int, slot: int) -> bool:
+    """Whether a return at `time_of_day` was the last one, in the midst of the day's last slot."""
+    return (
+        time_of_day == state.closes
+        and slot == time_of_day // SLOT
+        and not _trades(state, (slot + 1) % CLOCK_SLOTS)
+    )
