@@ -93,12 +93,13 @@ def test_the_price_of_a_nautilus_order_is_not_a_trade():
         (b"[1]", "bad_payload"),
         (b"\x81\xa1", "bad_payload"),
         (b"[" * 50_000, "bad_payload"),
-        (b'{"instrument_id": "\xff", "price": "1"}', "bad_utf8"),
+        (b'{"instrument_id": "\xff", "price": "1"}', "bad_payload"),
+        (b"\x81\x80\x01", "bad_payload"),
         (b'{"instrument_id": ["A"], "price": "1"}', "bad_payload"),
         (b'{"instrument_id": "A", "price": true}', "not_a_number"),
         (b'{"instrument_id": "A", "price": null}', "missing_field"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_bad_payloads(payload, reason):
     assert read(topic="data.trades", payload=payload) == reason

@@ -76,9 +76,7 @@ def payload(raw: bytes, field: str) -> Any:
     try:
         # No JSON text starts with the byte of a msgpack map or array.
         return msgspec.msgpack.decode(raw) if raw[:1] >= b"\x80" else _json.decode(raw)
-    except UnicodeDecodeError:
-        raise Refusal(Reason.BAD_UTF8, f"{field} holds text that is not UTF-8") from None
-    except (ValueError, OverflowError, RecursionError):
+    except (ValueError, TypeError, OverflowError, RecursionError):
         raise Refusal(
             Reason.BAD_PAYLOAD, f"{field} is neither JSON nor msgpack: {quoted(raw)}"
         ) from None
