@@ -19,7 +19,9 @@ _REFRESH_SHARE = 0.04
 
 def _break_order(asset: Asset) -> int | None:
     event = asset.last_break
-    return event and (parse_time(event.time) if event.time else event.seq)
+    if event is None:
+        return None
+    return parse_time(event.time) if event.time else event.seq
 
 
 _ORDERS: dict[str, Callable[[Asset], Any]] = {

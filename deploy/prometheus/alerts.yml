@@ -1,0 +1,89 @@
+# Each alert has an entry in docs/runbook.md and a test in alerts.test.yml.
+groups:
+  - name: volwatch
+    rules:
+      # A time and not a counter: Prometheus sees no increase in the first sample of a series.
+      # Looking back keeps the alert up while a daemon restarts.
+      - alert: VolwatchBreak
+        expr: |
+          time() - max by (job, stream, asset, kind, direction) (
+            max_over_time(volwatch_last_break_timestamp_seconds[5m])
+          ) < 300
+        labels:
+          severity: market
+        annotations:
+          summary: >-
+            {{ or $labels.asset "An asset with no series of its own" }}:
+            {{ $labels.kind }} {{ $labels.direction }}
+          runbook: docs/runbook.md#volwatchbreak
+
+      # Fifteen minutes suits a feed that never closes. The runbook says how to fit it to others.
+      - alert: VolwatchStaleFeed
+        expr: time() - min by (job, stream) (volwatch_last_entry_timestamp_seconds) > 900
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            No entry for {{ $value | humanizeDuration }} in
+            {{ or $labels.stream "a stream with no series of its own" }}
+          runbook: docs/runbook.md#volwatchstalefeed
+
+      - alert: VolwatchLag
+        expr: max by (job, stream) (volwatch_lag_seconds) > 30
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            The daemon is {{ $value | humanizeDuration }} behind in
+            {{ or $labels.stream "a stream with no series of its own" }}
+          runbook: docs/runbook.md#volwatchlag
+
+      - alert: VolwatchRejects
+        expr: |
+          sum by (job, reason) (rate(volwatch_rejects_total[10m]))
+            / on (job) group_left sum by (job) (rate(volwatch_entries_total[10m])) > 0.01
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of entries are rejected as {{ $labels.reason }}"
+          runbook: docs/runbook.md#volwatchrejects
+
+      # Most gaps are noticed at a start, before the first scrape, so this is a time too.
+      - alert: VolwatchGap
+        expr: time() - max by (job) (max_over_time(volwatch_last_gap_timestamp_seconds[15m])) < 900
+        labels:
+          severity: critical
+        annotations:
+          summary: Input was trimmed or deleted before it was read
+          runbook: docs/runbook.md#volwatchgap
+
+      - alert: VolwatchUnownedStream
+        expr: max by (job) (volwatch_unowned_streams) > 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "Streams that no worker is reading: {{ $value }}"
+          runbook: docs/runbook.md#volwatchunownedstream
+
+      - alert: VolwatchNotReady
+        expr: volwatch_ready == 0
+        for: 3m
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} is running, but cannot work"
+          runbook: docs/runbook.md#volwatchnotready
+
+      # With service discovery, a dead daemon's target vanishes and leaves no `up` at all.
+      - alert: VolwatchDown
+        expr: up{job="volwatch"} == 0 or absent(up{job="volwatch"})
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: '{{ or $labels.instance "Every daemon" }} is down'
+          runbook: docs/runbook.md#volwatchdown
