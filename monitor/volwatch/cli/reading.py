@@ -1,0 +1,41 @@
+"""The flags of the commands that only read what a daemon has published."""
+
+import argparse
+import sys
+
+from volwatch.cli.main import add_flags
+from volwatch.settings import Settings
+from volwatch.settings.server import Server
+from volwatch.text import matches
+
+
+def add_reading_flags(parser: argparse.ArgumentParser, machine_format: str) -> None:
+    """Offer the choice of assets, streams, format and server."""
+    parser.add_argument(
+        "--asset",
+        action="append",
+        metavar="NAME_OR_GLOB",
+        help="only this asset; may be given several times",
+    )
+    parser.add_argument(
+        "--streams",
+        default=argparse.SUPPRESS,
+        help="only these input streams: names or globs, with commas between (default all)",
+    )
+    parser.add_argument("--format", choices=("table", machine_format), help="the kind of output")
+    add_flags(parser, Server, [name for name in Server.model_fields if name != "streams"])
+
+
+def wants_stream(settings: Settings, stream: str) -> bool:
+    """Whether a stream is chosen. Unlike for the daemon, the default is all of them."""
+    return "streams" not in settings.model_fields_set or matches(stream, settings.streams)
+
+
+def wants_asset(args: argparse.Namespace, asset: str) -> bool:
+    """Whether an asset is chosen."""
+    return not args.asset or matches(asset, args.asset)
+
+
+def write(data: bytes) -> None:
+    """Print UTF-8, whatever the locale."""
+    sys.stdout.buffer.write(data)

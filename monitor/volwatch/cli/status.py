@@ -1,0 +1,109 @@
+"""Show each stream's owner and lag, and each asset's volatility and last break.
+
+It reads Redis alone, so it covers every worker, and works when the daemon is down.
+
+  volwatch status
+  volwatch status --asset 'EUR*' --format json
+"""
+
+import argparse
+import unicodedata
+from collections.abc import Sequence
+
+import msgspec
+
+from volwatch.cli.reading import add_reading_flags, wants_asset, wants_stream, write
+from volwatch.connection import session
+from volwatch.daemon.status import StreamStatus, stream_status
+from volwatch.overview import Asset, Overview
+from volwatch.settings import Settings
+from volwatch.text import printable
+
+GROUPS = ()
+
+_MOST_ROWS = 50
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_reading_flags(parser, "json")
+
+
+def run(args: argparse.Namespace, settings: Settings) -> int:
+    overview = Overview(settings.prefix)
+    with session(settings) as redis:
+        streams = stream_status(redis, settings.prefix)
+        overview.refresh(redis)
+    streams = [status for status in streams if wants_stream(settings, status.stream)]
+    assets = [
+        asset
+        for asset in overview.assets()
+        if wants_stream(settings, asset.stream) and wants_asset(args, asset.latest.asset)
+    ]
+    assets.sort(key=lambda asset: (asset.latest.asset, asset.stream))
+    if args.format == "json":
+        write(
+            msgspec.json.encode({"streams": streams, "assets": list(map(_plain, assets))}) + b"\n"
+        )
+        return 0
+    if not streams:
+        lines = [f"No daemon has taken a stream at {settings.address}, prefix {settings.prefix}."]
+    else:
+        shown = assets if args.asset else assets[:_MOST_ROWS]
+        lines = [*_streams(streams), "", *_assets(shown)]
+        if len(shown) < len(assets):
+            lines.append(f"and {len(assets) - len(shown):,} more; --asset '*' shows them all")
+    write("\n".join([*lines, ""]).encode())
+    return 0
+
+
+def _plain(asset: Asset) -> dict[str, object]:
+    latest = msgspec.structs.asdict(asset.latest)
+    return {"stream": asset.stream, **latest, "last_break": asset.last_break}
+
+
+def _streams(streams: Sequence[StreamStatus]) -> list[str]:
+    rows = [["stream", "owner", "assets", "lag", "behind", "lost", "damaged"]]
+    for s in streams:
+        counts = [f"{s.assets:,}", f"{s.lag:,}", f"{s.lag_seconds:.1f} s", f"{s.lost:,}"]
+        rows.append([s.stream, s.owner or "NONE", *counts, f"{s.damaged:,}"])
+    return _aligned(rows, numeric=range(2, 7))
+
+
+def _assets(assets: Sequence[Asset]) -> list[str]:
+    if not assets:
+        return ["No assets."]
+    rows = [["asset", "time", "status", "seq", "volatility", "change", "regime age", "last break"]]
+    for asset in assets:
+        latest, event = asset.latest, asset.last_break
+        rows.append(
+            [
+                latest.asset,
+                _moment(latest.time),
+                latest.status,
+                f"{latest.seq:,}",
+                "-" if latest.volatility is None else f"{latest.volatility:.4g}",
+                "-" if asset.change is None else f"{asset.change:+.1%}",
+                f"{latest.regime_age:,}",
+                f"{_moment(event.time)} {event.kind} {event.direction}" if event else "-",
+            ]
+        )
+    return _aligned(rows, numeric=range(3, 7))
+
+
+def _moment(time: str | None) -> str:
+    return f"{time[:19]}Z".removesuffix("T00:00:00Z") if time else "-"
+
+
+def _aligned(rows: list[list[str]], numeric: range) -> list[str]:
+    rows = [list(map(printable, row)) for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+    def padded(place: int, cell: str) -> str:
+        space = " " * (widths[place] - _width(cell))
+        return space + cell if place in numeric else cell + space
+
+    return ["  ".join(padded(*pair) for pair in enumerate(row)).rstrip() for row in rows]
+
+
+def _width(text: str) -> int:
+    return len(text) + sum(unicodedata.east_asian_width(c) in "WF" for c in text)
