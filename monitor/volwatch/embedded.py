@@ -14,7 +14,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Self
 
@@ -22,6 +22,7 @@ import redis
 
 from volwatch.connection import connect
 from volwatch.errors import InputError
+from volwatch.settings import Settings
 from volwatch.settings.server import Server
 
 if sys.platform != "win32":
@@ -48,11 +49,6 @@ def binary() -> Path:
         raise InputError(_UNAVAILABLE) from None
 
 
-def default_folder() -> Path:
-    """Where the data lives unless `--data-dir` says otherwise."""
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "volwatch"
-
-
 def free_port() -> int:
     """A loopback port that nothing is listening on."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -67,7 +63,7 @@ class Embedded:
     """
 
     def __init__(self, folder: str | Path | None, port: int, *, persistent: bool = True) -> None:
-        self.folder = Path(folder or default_folder()).expanduser().resolve()
+        self.folder = _folder(folder)
         self.port = port
         self.url = f"redis://127.0.0.1:{port}"
         self._persistent = persistent
@@ -126,13 +122,11 @@ class Embedded:
         with self._open("server.lock") as lock:
             if not _locked(lock):
                 return False
-            try:
-                socket.create_server(("127.0.0.1", self.port)).close()
-            except OSError:
+            if _taken(self.port):
                 raise InputError(
                     f"port {self.port} is taken, and not by the embedded server of {self.folder}: "
                     f"choose another --embedded-port, or use what is there with --redis {self.url}"
-                ) from None
+                )
             if self._child:
                 self._child.wait()
             options = ["--bind", "127.0.0.1", "--port", str(self.port), "--save", ""]
@@ -203,6 +197,27 @@ class Embedded:
             time.sleep(0.01)
         if self._child:
             self._child.wait()
+
+
+def borrowed(settings: Settings) -> AbstractContextManager[object]:
+    """A context for a one-off command: the embedded server runs in it, if it has data."""
+    folder = _folder(settings.data_dir)
+    if settings.redis or not (folder / "server.lock").exists() or _taken(settings.embedded_port):
+        return nullcontext()
+    return Embedded(folder, settings.embedded_port)
+
+
+def _folder(chosen: str | Path | None) -> Path:
+    default = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "volwatch"
+    return Path(os.path.expanduser(chosen or default)).resolve()
+
+
+def _taken(port: int) -> bool:
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return True
+    return False
 
 
 def _locked(file: IO[str]) -> bool:

@@ -1,0 +1,101 @@
+"""What is checked before the daemon starts: mistakes stop it, and risks are warned of."""
+
+import json
+import logging
+from contextlib import suppress
+from typing import Any
+
+from redis import ResponseError
+
+from volwatch.connection import connect
+from volwatch.daemon import scripts
+from volwatch.daemon.discovery import is_glob
+from volwatch.daemon.leases import UNHASHABLE
+from volwatch.errors import InputError
+from volwatch.keys import Keys, channel, is_output, streams_key, workers_key
+from volwatch.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+def check_names(settings: Settings) -> None:
+    """Refuse a named stream that could never be read."""
+    seen: dict[str, str] = {}
+    for stream in settings.streams:
+        keys = Keys(settings.prefix, stream)
+        if is_glob(stream):
+            continue
+        if is_output(stream) and stream.startswith(f"{settings.prefix}:"):
+            raise InputError(f"--streams: {stream} is an output of volwatch")
+        if settings.cluster and not keys.shares_slot:
+            raise InputError(f"--streams: {stream} cannot be used: {UNHASHABLE}")
+        if (other := seen.setdefault(keys("control"), stream)) != stream:
+            raise InputError(f"--streams: {other} and {stream} would share their output keys")
+
+
+def check_server(settings: Settings) -> None:
+    """Raise `InputError` if the server will not do, and Redis's own error if it cannot be asked."""
+    with connect(settings) as client:
+        nodes = [client]
+        if settings.cluster:
+            nodes = [client.get_redis_connection(node) for node in client.get_primaries()]
+        infos = [_info(node) for node in nodes]
+        for info in infos:
+            _check_kind(info, settings)
+        if nodes:
+            _check_rights(nodes[0], settings)
+    if not all(infos):
+        log.warning("INFO is not allowed, so eviction and persistence were not checked")
+    for policy in {info.get("maxmemory_policy", "noeviction") for info in infos} - {"noeviction"}:
+        log.warning(
+            "maxmemory-policy is %s: a full server may evict whole streams; use noeviction", policy
+        )
+    if any(info.get("aof_enabled") == 0 for info in infos):
+        log.warning(
+            "persistence is weak or off (appendonly no): a server restart loses input, state and "
+            "output since the last snapshot, if any; use appendonly yes"
+        )
+
+
+def _info(node: Any) -> dict[str, Any]:
+    # Unlike INFO, this needs no right, and it fails while the server is loading its data.
+    with suppress(ResponseError):
+        node.ping()
+    try:
+        return dict(node.info())
+    except ResponseError:
+        return {}
+
+
+def _check_kind(info: dict[str, Any], settings: Settings) -> None:
+    address = settings.address
+    if "sentinel" in (info.get("redis_mode"), info.get("server_mode")):
+        raise InputError(f"{address} is a Sentinel: add --sentinel NAME")
+    if info.get("cluster_enabled") and not settings.cluster:
+        raise InputError(f"{address} is a node of a cluster: add --cluster")
+    version = str(info.get("redis_version", "7"))
+    if int(version.split(".")[0]) < 7:
+        raise InputError(f"{address} is Redis {version}; volwatch needs 7.0 or later, or Valkey")
+
+
+def _check_rights(node: Any, settings: Settings) -> None:
+    prefix = settings.prefix
+    state = Keys(prefix, settings.streams[0])("state")
+    commands = [
+        *(f"{name} _" for name in ("EXISTS", "TYPE", "HKEYS", "HLEN", "HGETALL")),
+        *("HMGET _ f", "HDEL _ f", "HSET _ f v", "HINCRBY _ f 1", "XINFO STREAM _", "TIME"),
+        *("XADD _ * f v", "XTRIM _ MAXLEN 1", "XRANGE _ - +", "XREAD STREAMS _ 0"),
+    ]
+    needed = [[state if word == "_" else word for word in command.split()] for command in commands]
+    needed += [["SADD", streams_key(prefix), "s"], ["SMEMBERS", streams_key(prefix)]]
+    needed += [["HSET", workers_key(prefix), "f", "v"]]
+    needed += [["PUBLISH", channel(prefix, kind, "ASSET"), "m"] for kind in ("forecast", "break")]
+    for stream in settings.streams:
+        needed += [["SCAN", "0"]] if is_glob(stream) else [["XREAD", "STREAMS", stream, "0"]]
+    digest = node.script_load(scripts.RIGHTS.source)
+    if denied := node.evalsha(digest, 0, *map(json.dumps, needed)):
+        more = f" and {len(denied) - 1} more" if len(denied) > 1 else ""
+        raise InputError(
+            f"the Redis user may not run `{' '.join(json.loads(denied[0]))}`{more}; "
+            "see the least ACL in docs/redis.md"
+        )

@@ -1,0 +1,73 @@
+"""Lay out a batch as the arguments of scripts/commit.lua, which holds the commit's steps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+from volwatch.daemon import scripts
+from volwatch.feeds import Entry
+from volwatch.keys import Keys, channel
+from volwatch.outcome import Outcome
+from volwatch.settings import Settings
+from volwatch.state import RECENT, SNAPSHOTS
+
+_KEYS = ("control", "forecasts", "breaks", "rejects", "latest", "last_break")
+_KEYS += (SNAPSHOTS, RECENT, "damaged")
+_LARGEST_ID_PART = 2**64 - 1
+
+
+@dataclass(slots=True)
+class Commit:
+    """What is to be written. With nothing in it, it still checks the fence and the input.
+
+    `read_at` is when its entries were read, on the monotonic clock. `damaged` has the assets to
+    set aside, with the causes.
+    """
+
+    outcome: Outcome = field(default_factory=Outcome)
+    entries: Sequence[Entry] = ()
+    read_at: float = 0.0
+    damaged: Mapping[bytes, str] = field(default_factory=dict)
+
+
+class Layout:
+    """Makes the commands of one stream under one epoch."""
+
+    def __init__(self, settings: Settings, keys: Keys, epoch: bytes) -> None:
+        names = [name.encode() for name in (keys.stream, *map(keys, _KEYS))]
+        self._head = (scripts.COMMIT, len(names), *names, epoch)
+        self._trim = settings.trim_input
+        options = [settings.retention, settings.reject_retention]
+        channels = [channel(settings.prefix, kind) for kind in ("forecast", "break")]
+        self._options = [str(option).encode() for option in (*options, *channels)]
+
+    def command(self, commit: Commit, serial: int, ahead: int) -> list[Any]:
+        """The epoch's commit number `serial`. `ahead` entries have been read beyond it."""
+        outcome, entries = commit.outcome, commit.entries
+        first, last = (entries[0][0], entries[-1][0]) if entries else (b"", b"")
+        trim = _after(last) if self._trim and entries else b""
+        forecasts = outcome.assets * 2
+        forecasts[::2], forecasts[1::2] = outcome.assets, outcome.forecast_data
+        breaks = zip([event.asset for event in outcome.breaks], outcome.break_data, strict=True)
+        sections = [forecasts] + [
+            list(chain.from_iterable(rows))
+            for rows in (
+                breaks,
+                outcome.rejects,
+                commit.damaged.items(),
+                outcome.writes.get(SNAPSHOTS, {}).items(),
+                outcome.writes.get(RECENT, {}).items(),
+            )
+        ]
+        command = [*self._head, serial, ahead, len(entries), first, last, trim, *self._options]
+        command += map(len, sections)
+        for section in sections:
+            command += section
+        return command
+
+
+def _after(entry_id: bytes) -> bytes:
+    """The least id above `entry_id`, or itself where the last part cannot grow."""
+    time, sequence = entry_id.split(b"-")
+    return b"%s-%d" % (time, min(int(sequence) + 1, _LARGEST_ID_PART))

@@ -1,0 +1,26 @@
+"""Forget one asset, whether or not a daemon is running."""
+
+from typing import Any
+
+from redis import ResponseError
+
+from volwatch.daemon import scripts
+from volwatch.daemon.leases import FORMAT
+from volwatch.errors import InputError
+from volwatch.keys import Keys
+from volwatch.state import HASHES
+
+
+def reset(client: Any, keys: Keys, asset: bytes) -> bool:
+    """Delete what one stream stores of `asset`, and say whether there was anything.
+
+    Its past messages stay in the output streams. Entries that are still unread start it afresh.
+    """
+    names = [keys(name) for name in ("control", *HASHES, "latest", "last_break", "damaged")]
+    try:
+        return bool(client.eval(scripts.RESET.source, len(names), *names, asset, FORMAT))
+    except ResponseError as error:
+        if str(error).startswith("REFUSED "):
+            cause = str(error).removeprefix("REFUSED ")
+            raise InputError(f"cannot reset in stream {keys.stream}: {cause}") from None
+        raise

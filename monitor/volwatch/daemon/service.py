@@ -1,0 +1,55 @@
+"""The whole daemon: the embedded server if needed, HTTP, the checks, and the workers."""
+
+import logging
+from contextlib import ExitStack, closing
+
+from volwatch import logs, web
+from volwatch.connection import FAILURES, Backoff, explain, is_mistake
+from volwatch.daemon.checks import check_names, check_server
+from volwatch.daemon.process import InProcess
+from volwatch.daemon.stop import Stop
+from volwatch.daemon.supervisor import Supervisor
+from volwatch.embedded import Embedded
+from volwatch.errors import InputError
+from volwatch.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+def serve(settings: Settings) -> None:
+    """Run until SIGTERM or SIGINT. Call it from the main thread."""
+    logs.configure(settings)
+    check_names(settings)
+    embedded = None if settings.redis else Embedded(settings.data_dir, settings.embedded_port)
+    if embedded:
+        settings = settings.model_copy(update={"redis": embedded.url})
+    crew = InProcess(settings) if settings.workers == 1 else Supervisor(settings)
+    waiting: str | None = "connecting to Redis"
+
+    with Stop() as stop, ExitStack() as stack:
+
+        def trouble() -> str | None:
+            return "stopping" if stop.requested else waiting or crew.trouble()
+
+        stack.enter_context(closing(web.serve(settings, crew.snapshots, trouble)))
+        if embedded:
+            stack.enter_context(embedded)
+        backoff = Backoff()
+        while waiting and not stop.requested:
+            if (reason := _unreachable(settings)) and reason != waiting:
+                log.warning("%s; waiting, and trying again", reason)
+            if waiting := reason:
+                stop.wait(backoff.next())
+        if not stop.requested:
+            crew.run(stop)
+    log.info("stopped")
+
+
+def _unreachable(settings: Settings) -> str | None:
+    try:
+        check_server(settings)
+    except FAILURES as error:
+        if is_mistake(error):
+            raise InputError(explain(error, settings)) from None
+        return explain(error, settings)
+    return None

@@ -1,0 +1,82 @@
+"""What a worker knows of one stream that it owns."""
+
+import logging
+import time
+from collections import deque
+from typing import Any
+
+from volwatch.daemon.commit import Commit, Layout
+from volwatch.daemon.leases import Grant
+from volwatch.daemon.restore import Restoration
+from volwatch.daemon.wire import Request
+from volwatch.keys import Keys
+from volwatch.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class Stream:
+    """One stream under one epoch. It is opened by an empty commit, restored, and then `live`.
+
+    Attributes
+    ----------
+    queue
+        Commits not yet known to have happened. The first is sent until its fate is known.
+    cursor, uncommitted
+        The id that reading has reached, and how many entries up to it await their commit.
+    behind
+        Whether the last read left entries unread.
+    failure
+        Why it is stalled. It is not read again until a commit succeeds.
+    clock, read_until
+        The server's time in ms at the last commit, and a time before which all entries are read.
+    """
+
+    def __init__(self, settings: Settings, name: str, grant: Grant) -> None:
+        self.name = name
+        self.key = name.encode()
+        self.keys = Keys(settings.prefix, name)
+        self.grant = grant
+        self.lost, self.replaced = grant.lost, grant.replaced
+        self.queue = deque([Commit()])
+        self.restoration: Restoration | None = None
+        self.wanted: list[tuple[Any, ...]] = []
+        self.live = False
+        self.cursor = b"0-0"
+        self.uncommitted = 0
+        self.behind = False
+        self.failure: Exception | None = None
+        self.clock = 0
+        self.read_until = 0
+        self.committed_at = time.monotonic()
+        self._layout = Layout(settings, self.keys, grant.epoch)
+        self._serial = 0
+
+    def request(self) -> Request:
+        """The first commit of the queue. However often it is sent, it is applied once."""
+        commit = self.queue[0]
+        ahead = self.uncommitted - len(commit.entries)
+        return Request(self.name, self._layout.command(commit, self._serial + 1, ahead))
+
+    def confirm(self, offset: bytes, clock: int, now: float) -> Commit:
+        """Take the first commit off the queue, now that it has happened."""
+        commit = self.queue.popleft()
+        self._serial += 1
+        self.uncommitted -= len(commit.entries)
+        self.clock, self.committed_at, self.failure = clock, now, None
+        if not self.live:
+            self.cursor = offset
+        return commit
+
+    def probe(self) -> None:
+        """See that a commit is on its way: its reply tells how the stream stands."""
+        if not self.queue:
+            self.queue.append(Commit())
+
+    def tell(self, text: str, *values: object) -> None:
+        """Log an event of this stream."""
+        log.info(f"stream %s: {text}", self.name, *values, extra={"stream": self.name})
+
+    def warn(self, text: str, *values: object) -> None:
+        """Log a fault of this stream."""
+        log.warning(f"stream %s: {text}", self.name, *values, extra={"stream": self.name})
