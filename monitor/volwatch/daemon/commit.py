@@ -12,8 +12,8 @@ from volwatch.outcome import Outcome
 from volwatch.settings import Settings
 from volwatch.state import RECENT, SNAPSHOTS
 
-_KEYS = ("control", "forecasts", "breaks", "rejects", "latest", "last_break")
-_KEYS += (SNAPSHOTS, RECENT, "damaged")
+_OUTPUTS = ("forecasts", "breaks", "rejects", "latest", "last_break")
+_KEYS = ("control", *_OUTPUTS, SNAPSHOTS, RECENT, "damaged")
 _LARGEST_ID_PART = 2**64 - 1
 
 

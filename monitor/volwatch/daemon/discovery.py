@@ -39,7 +39,8 @@ class Discovery:
         self._patterns = settings.streams
         self._names = {pattern for pattern in settings.streams if not is_glob(pattern)}
         starts = [_WILD.split(pattern)[0] for pattern in settings.streams if is_glob(pattern)]
-        self._match = os.path.commonprefix(starts).replace("\\", "\\\\") + "*" if starts else None
+        shared = os.path.commonprefix(starts)  # noqa: RUF071 (these are not paths)
+        self._match = shared.replace("\\", "\\\\") + "*" if starts else None
         self._registered: set[str] = set()
         self._cursors: dict[Any, bytes] = {}
         self._scanning: set[str] = set()

@@ -5,7 +5,7 @@ computing while Redis works, stop reading a reply that is too large, and fail no
 """
 
 import socket
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -20,6 +20,8 @@ from volwatch.settings.server import Server
 
 # The node is no longer the one to ask, or has forgotten our scripts. Connecting again mends it.
 _OUT_OF_DATE = ("MOVED", "READONLY", "UNBLOCKED", "MASTERDOWN", "CLUSTERDOWN", "NOSCRIPT", "NOAUTH")
+# Its type stub allows only one argument.
+_pack: Callable[[tuple[Any, ...]], bytes] = hiredis.pack_command
 
 
 class Request(NamedTuple):
@@ -158,7 +160,7 @@ class _Line:
         self.received = 0
         self._digests: dict[Script, bytes] = {}
         self._outgoing: list[bytes] = []
-        self._reader = hiredis.Reader(replyError=_server_error)
+        self._reader: Any = hiredis.Reader(replyError=_server_error)
         self._buffer = bytearray(1 << 18)
         self._pool = pool
         self._connection = None
@@ -172,12 +174,12 @@ class _Line:
         if isinstance(script := command[0], Script):
             if script not in self._digests:
                 # Nothing has been sent yet, so the next reply is this one's.
-                self._write(hiredis.pack_command(("SCRIPT", "LOAD", script.source)))
+                self._write(_pack(("SCRIPT", "LOAD", script.source)))
                 if isinstance(digest := self.reply(), Exception):
                     return digest
                 self._digests[script] = digest
             command = (b"EVALSHA", self._digests[script], *command[1:])
-        self._outgoing.append(hiredis.pack_command(tuple(command)))
+        self._outgoing.append(_pack(tuple(command)))
         return self
 
     def flush(self) -> None:

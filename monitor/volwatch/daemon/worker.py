@@ -95,7 +95,7 @@ class Worker:
         committing = [s for s in streams if s.queue]
         working = [s for s in streams if not s.failure] if reading else []
         restoring = [s for s in working if s.restoration][:_RESTORED_AT_ONCE]
-        urgent = self._unprocessed or restoring
+        urgent = bool(self._unprocessed or restoring)
         urgent = urgent or any(len(s.queue) > 1 or not s.live for s in committing)
         wait_ms = 0 if urgent else int(1000 * _TICK)
 
@@ -151,7 +151,7 @@ class Worker:
             self._keeper.spend(stream.grant)
             return
         now = time.monotonic()
-        commit = stream.confirm(*standing[:2], now)
+        commit = stream.confirm(standing[0], standing[1], now)
         if commit.entries or commit.outcome.assets:
             self._metrics.committed(
                 stream.name, commit.outcome, commit.entries, now - commit.read_at

@@ -13,21 +13,23 @@ class Server(Group):
     """Redis"""
 
     redis: str | None = Field(
-        None,
+        default=None,
         repr=False,
         description="a redis://, rediss:// or unix:// URL; by default the embedded server",
     )
-    cluster: bool = Field(False, description="the URL names nodes of a Redis Cluster")
+    cluster: bool = Field(default=False, description="the URL names nodes of a Redis Cluster")
     sentinel: str | None = Field(
-        None, description="the URL names Sentinels, and this is the name of their master"
+        default=None, description="the URL names Sentinels, and this is the name of their master"
     )
     embedded_port: int = Field(
-        6390, ge=1, le=65535, description="the embedded server's port on 127.0.0.1"
+        default=6390, ge=1, le=65535, description="the embedded server's port on 127.0.0.1"
     )
     streams: Annotated[tuple[Annotated[str, Field(min_length=1)], ...], CommaSeparated] = Field(
-        ("returns",), min_length=1, description="input streams: names or globs, with commas between"
+        default=("returns",),
+        min_length=1,
+        description="input streams: names or globs, with commas between",
     )
-    prefix: str = Field("volwatch", description="the start of every output key and channel")
+    prefix: str = Field(default="volwatch", description="the start of every output key and channel")
 
     @property
     def address(self) -> Address:
