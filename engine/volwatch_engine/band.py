@@ -1,0 +1,44 @@
+"""A confidence band for the forecast volatility, from the fitted likelihood.
+
+The confidence set is every theta whose deviance is within a bound of the least (the paper's
+Corollary 2.2), and the band is the range of its forecasts. The bound is the chi-squared quantile
+that Wilks's theorem gives, widened by the residuals' kurtosis.
+"""
+
+import math
+from statistics import NormalDist
+
+from volwatch_engine.compiler import kernel
+from volwatch_engine.local import MOST
+from volwatch_engine.memory import Record, pointer, stack
+from volwatch_engine.newton import solve
+
+_SQUARE = MOST * MOST
+
+
+def deviance_bound(level: float) -> float:
+    """The bound for Gaussian returns, at a coverage such as 0.9."""
+    return NormalDist().inv_cdf((1 + level) / 2) ** 2
+
+
+@kernel
+def band(fit: Record, size: int, count: int, bound: float) -> tuple[float, float]:
+    """The band's ends as multiples of the volatility, for a fit on `count` returns.
+
+    The forecast is as well determined as a constant variance would be by some effective number of
+    returns, whose deviance has a closed inverse in the cube root of the variance.
+    """
+    matrix, free, x = stack(_SQUARE), stack(MOST), stack(MOST)
+    information, slope = pointer(fit.information), pointer(fit.slope)
+    for i in range(size):
+        for j in range(i + 1):
+            matrix[i * MOST + j] = information[i * MOST + j]
+        matrix[i * MOST + i] *= 1 + 1e-6
+        free[i] = information[i * MOST + i] > 1e-20
+    solve(matrix, slope, free, size, x)
+    spread = 0.0
+    for i in range(size):
+        spread += slope[i] * x[i]
+    effective = fit.variance * fit.variance / max(spread, 1e-300)
+    reach = min(math.sqrt(bound * max(fit.misfit / (2 * count), 1.0) / (9 * effective)), 0.75)
+    return 1 / ((1 + reach) * math.sqrt(1 + reach)), 1 / ((1 - reach) * math.sqrt(1 - reach))
