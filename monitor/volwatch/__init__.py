@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from volwatch.client import AsyncClient, Client
     from volwatch.errors import InputError
+    from volwatch.history import History
     from volwatch.messages import Break, Forecast
-    from volwatch.tracker import History, Tracker
+    from volwatch.tracker import Tracker
 
 __version__ = "0.1.0"
 __all__ = ["AsyncClient", "Break", "Client", "Forecast", "History", "InputError", "Tracker"]
@@ -18,7 +19,7 @@ _HOMES = {
     "Break": "messages",
     "Client": "client",
     "Forecast": "messages",
-    "History": "tracker",
+    "History": "history",
     "InputError": "errors",
     "Tracker": "tracker",
 }
