@@ -4,14 +4,23 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from volwatch.client import AsyncClient, Client
+    from volwatch.client import AsyncClient, Client, MissedMessages
     from volwatch.errors import InputError
     from volwatch.history import History
     from volwatch.messages import Break, Forecast
     from volwatch.tracker import Tracker
 
 __version__ = "0.1.0"
-__all__ = ["AsyncClient", "Break", "Client", "Forecast", "History", "InputError", "Tracker"]
+__all__ = [
+    "AsyncClient",
+    "Break",
+    "Client",
+    "Forecast",
+    "History",
+    "InputError",
+    "MissedMessages",
+    "Tracker",
+]
 
 # Loaded on first use, so that a service that needs only the client never imports numba.
 _HOMES = {
@@ -21,6 +30,7 @@ _HOMES = {
     "Forecast": "messages",
     "History": "history",
     "InputError": "errors",
+    "MissedMessages": "client",
     "Tracker": "tracker",
 }
 

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from volwatch import __version__
 from volwatch.errors import InputError
+from volwatch.text import without_passwords
 
 if TYPE_CHECKING:
     from volwatch.settings.group import Group
@@ -34,7 +35,7 @@ COMMANDS = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {message} (see {self.prog} --help)\n")
+        self.exit(2, f"{self.prog}: {without_passwords(message)} (see {self.prog} --help)\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
