@@ -1,0 +1,62 @@
+"""Fixtures for the clients and the HTTP server."""
+
+import asyncio
+
+import pytest
+
+from volwatch import AsyncClient, Client, web
+from volwatch.settings import validate
+
+
+class Awaited:
+    """An asyncio object behind blocking calls, so that one test serves both clients."""
+
+    def __init__(self, runner, inner):
+        self._runner, self._inner = runner, inner
+
+    def __getattr__(self, name):
+        found = getattr(self._inner, name)
+        if not callable(found):
+            return found
+
+        async def call(*args, **keywords):
+            result = await found(*args, **keywords)
+            return Awaited(self._runner, result) if hasattr(result, "__anext__") else result
+
+        return lambda *args, **keywords: self._runner.run(call(*args, **keywords))
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        try:
+            return self.__anext__()
+        except StopAsyncIteration:
+            raise StopIteration from None
+
+
+@pytest.fixture(params=["blocking", "asyncio"])
+def connect(request):
+    made = []
+    with asyncio.Runner() as runner:
+
+        def make(*args, **keywords):
+            if request.param == "blocking":
+                made.append((client := Client(*args, **keywords)).close)
+            else:
+                made.append((client := Awaited(runner, AsyncClient(*args, **keywords))).aclose)
+            return client
+
+        yield make
+        for close in made:
+            close()
+
+
+@pytest.fixture
+def site(server):
+    """The HTTP server alone, on `server`. Set `.unready` to a reason to make it so."""
+    settings = validate({"redis": server.url, "http": "127.0.0.1:0"})
+    site = web.serve(settings, list, lambda: site.unready)
+    site.unready = None
+    yield site
+    site.close()
