@@ -1,7 +1,10 @@
 """Drive a daemon and the command line as a user would."""
 
+import http.client
+import json
 import subprocess
 import sys
+from urllib.parse import urlencode, urlsplit
 
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
@@ -54,3 +57,12 @@ def command(*arguments):
 
 def volwatch(*arguments):
     return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=PATIENCE)
+
+
+def fetch(site, path, method="GET", **query):
+    connection = http.client.HTTPConnection(urlsplit(site.url).netloc, timeout=60)
+    connection.request(method, f"{path}?{urlencode(query)}")
+    with connection.getresponse() as reply:
+        body = reply.read().decode()
+        is_json = reply.headers["Content-Type"] == "application/json"
+        return reply.status, json.loads(body) if is_json else body, reply.headers

@@ -1,26 +1,17 @@
 """The HTTP server, and what it tells the page."""
 
-import http.client
 import json
 import time
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlsplit
 
 import pytest
 
 from tests.support.servers import wait_for
+from tests.watch.live import fetch
 from tests.watch.published import event, forecast, publish, series
 from volwatch import InputError, web
 from volwatch.keys import Keys
 from volwatch.settings import validate
-
-
-def fetch(site, path, method="GET", **query):
-    connection = http.client.HTTPConnection(urlsplit(site.url).netloc, timeout=60)
-    connection.request(method, f"{path}?{urlencode(query)}")
-    with connection.getresponse() as reply:
-        body = reply.read().decode()
-        is_json = reply.headers["Content-Type"] == "application/json"
-        return reply.status, json.loads(body) if is_json else body, reply.headers
 
 
 def board(site, **query):
