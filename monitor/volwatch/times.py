@@ -23,8 +23,8 @@ _BELOW_MICROSECOND = re.compile(r"[.,]\d{6}(\d{1,3})")
 
 def epoch_unit(number: float | Decimal) -> int:
     """Nanoseconds in the unit of an epoch time: the one that puts it after March 1973."""
-    size = abs(number)
-    return SECOND if size < 1e11 else 10**6 if size < 1e14 else 1000 if size < 1e17 else 1
+    size = abs(int(number))
+    return SECOND if size < 10**11 else 10**6 if size < 10**14 else 1000 if size < 10**17 else 1
 
 
 def in_range(nanoseconds: int) -> int:
@@ -34,12 +34,6 @@ def in_range(nanoseconds: int) -> int:
     return nanoseconds
 
 
-def nanoseconds_of(moment: datetime) -> int:
-    """A datetime as nanoseconds since the epoch; without a zone it is UTC."""
-    since = moment - (_EPOCH if moment.tzinfo is None else _EPOCH_UTC)
-    return (since.days * 86_400 + since.seconds) * SECOND + since.microseconds * 1000
-
-
 def parse_time(text: str | bytes) -> int:
     """Nanoseconds since the epoch, from ISO 8601 or an epoch number; else `ValueError`.
 
@@ -47,13 +41,17 @@ def parse_time(text: str | bytes) -> int:
     microseconds or nanoseconds. Eight digits that spell a date, such as 20240131, are that date.
     """
     text = (text.decode("ascii") if isinstance(text, bytes) else text).strip()
-    if text[4:5] != "-" and _NUMBER.fullmatch(text) and not _BASIC_DATE.fullmatch(text):
-        number = int(text) if text.isdigit() else Decimal(text)
-        return in_range(int(number * epoch_unit(number)))
+    if text[4:5] != "-":
+        if 8 < len(text) < 20 and text.isascii() and text.isdigit():
+            return in_range((whole := int(text)) * epoch_unit(whole))
+        if _NUMBER.fullmatch(text) and not _BASIC_DATE.fullmatch(text):
+            return in_range(int((number := Decimal(text)) * epoch_unit(number)))
     try:
-        nanoseconds = nanoseconds_of(datetime.fromisoformat(text.upper()))
+        moment = datetime.fromisoformat(text.upper())
     except ValueError:
         raise ValueError("the time is neither ISO 8601 nor an epoch number") from None
+    since = moment - (_EPOCH if moment.tzinfo is None else _EPOCH_UTC)
+    nanoseconds = (since.days * 86_400 + since.seconds) * SECOND + since.microseconds * 1000
     if len(text) > 22 and (rest := _BELOW_MICROSECOND.search(text)):
         nanoseconds += int(rest[1].ljust(3, "0"))
     return in_range(nanoseconds)
@@ -61,12 +59,17 @@ def parse_time(text: str | bytes) -> int:
 
 def format_times(times: NDArray[np.int64]) -> list[str | None]:
     """ISO 8601 in UTC, with 0, 3, 6 or 9 decimals as each time needs; None for `NO_TIME`."""
+    # The rows of a batch often share a time, and each is then written once.
+    numbers = times.tolist()
+    distinct = list(set(numbers))
     # Bytes, since NumPy writes them several times faster than it writes str.
-    texts = times.view("datetime64[ns]").astype("S29").tolist()
-    return [
-        None if time == NO_TIME else text[: _length(time) if time % SECOND else 19].decode() + "Z"
-        for text, time in zip(texts, times.tolist(), strict=True)
-    ]
+    written = np.array(distinct, "datetime64[ns]").astype("S29").tolist()
+    texts: dict[int, str | None] = {
+        time: text[: _length(time) if time % SECOND else 19].decode() + "Z"
+        for time, text in zip(distinct, written, strict=True)
+    }
+    texts[NO_TIME] = None
+    return [texts[time] for time in numbers]
 
 
 def _length(time: int) -> int:

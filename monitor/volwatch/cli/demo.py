@@ -36,7 +36,9 @@ from volwatch.settings.watch import Watch, split_address
 
 GROUPS = ()
 
-_STOPS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_STOPS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +67,7 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
 
 def _show(watcher: "_Watcher", args: argparse.Namespace, http: str) -> None:
     with redirect_stderr(io.StringIO()):
-        rows = read_file(sample.PATH, Settings())
+        rows = read_file(sample.PATH, validate({}))
     print("Euro reference rates, 2007 to 2022. Source: European Central Bank.", file=sys.stderr)
     if args.once:
         for batch in paced(entries(rows), None):

@@ -131,6 +131,6 @@ def _stream(given: str | None, settings: Settings) -> str:
     if given is None and (len(settings.streams) > 1 or set(settings.streams[0]) & set("*?[")):
         raise InputError("the settings name several streams; choose one with --stream")
     stream = settings.streams[0] if given is None else given
-    if not stream or is_output(settings.prefix, stream):
+    if not stream or is_output(stream):
         raise InputError("--stream: give the name of an input stream")
     return stream

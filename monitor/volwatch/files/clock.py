@@ -1,72 +1,29 @@
-"""Choose the columns that hold a file's times, settle their spelling, and read them."""
+"""Read the times of a file's rows."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
-from itertools import pairwise
-from statistics import median_low
 
 import numpy as np
 from numpy.typing import NDArray
 
-from volwatch.errors import InputError
-from volwatch.files.dates import ORDERS, date_fields, parse_clock, parse_date, split_moment
-from volwatch.files.header import Column, Header, cell_at
-from volwatch.files.numbers import is_missing, parse_number
+from volwatch.files.dates import parse_clock, parse_date, split_moment
+from volwatch.files.header import Column, cell_at
+from volwatch.files.numbers import is_missing
+from volwatch.files.spelling import COMPACT, SPELLINGS, date_order, exact, fixed_unit, number_format
 from volwatch.files.table import Row, Table
-from volwatch.files.vocabulary import squash
 from volwatch.files.zone import Zone
 from volwatch.observations import NO_TIME
 from volwatch.settings import Settings
 from volwatch.times import DAY, SECOND, epoch_unit, in_range, parse_time
 
-# A spreadsheet counts days from the end of 1899. These are the years 1927 to 2091.
-_SERIALS = (10_000, 70_000)
 _SERIAL_OF_EPOCH = 25_569
-_YEAR_2100 = 4_102_444_800 * SECOND
-_COMPACT = re.compile(r"(18|19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?(\.0)?")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[-+]\d\d:\d\d)?)?")
-_SPELLINGS = {
-    "dmy": "day before month",
-    "mdy": "month before day",
-    "ymd": "year first",
-    "serial": "spreadsheet day numbers",
-    "epoch": "epoch numbers",
-}
-
-
-def time_columns(header: Header, settings: Settings) -> list[Column]:
-    """None, one, a date and a time of day, or a year, a month and a day."""
-    if settings.time_column == ("none",):
-        return []
-    if settings.time_column:
-        return [header.find(name, "--time-column") for name in settings.time_column]
-    filled = [column for column in header.columns if column.kind != "missing"]
-    named = sorted((c for c in filled if c.role == "time"), key=lambda column: column.rank)
-    clocks = [c for c in [*named, *filled] if c.kind == "clock"]
-    moments = [c for c in named if c.kind in ("date", "number")]
-    moments += [c for c in filled if c.kind == "date" and c not in moments]
-    calendar = [c for role in ("year", "month") for c in filled if c.role == role]
-    days = [c for c in moments if squash(c.name) in ("day", "tag", "jour") and c.kind == "number"]
-    if len(calendar) == 2 and days and not any(c.kind == "date" for c in moments):
-        return [*calendar, days[0]]
-    if not moments:
-        # Only where it has no name, or stands first, does a number's size make it a time.
-        unnamed = [c for c in filled if not c.role and (not c.name or c.index == 0)]
-        moments = [c for c in unnamed if _counts_time(c)][:1]
-    if not moments:
-        if stray := [*clocks, *named]:
-            raise InputError(
-                f"{stray[0]} holds no dates that can be read, such as {stray[0].cells[0][:40]!r}; "
-                "give --time-column, or --time-column none for a plain sequence"
-            )
-        return []
-    for day in filter(_is_bare_date, moments):
-        digits = [c for c in named if c is not day and _holds(c, r"\d{1,6}|\d{1,6}\.\d+")]
-        if time_of_day := clocks or [c for c in digits if c not in days]:
-            return [day, time_of_day[0]]
-    finest = max(moments, key=lambda column: len(set(column.cells)))
-    return [finest if _is_bare_date(moments[0]) else moments[0]]
+# What NumPy reads the same way, and three times as fast.
+_PLAIN_UTC = re.compile(
+    r"(?:19|20)\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?)?", re.ASCII
+)
 
 
 class Clock:
@@ -84,17 +41,17 @@ class Clock:
         ]
         numeric = len(columns) == 1 and columns[0].kind == "number"
         self._format: str = settings.date_format or ""
-        if not self._format and numeric and not _holds(columns[0], _COMPACT.pattern):
-            self._format = _number_format(columns[0], sample)
+        if not self._format and numeric and not columns[0].holds(COMPACT):
+            self._format = number_format(columns[0], sample)
         if not self._format:
             everything = (text for _, rows in table.chunks(first_line) for text in self.texts(rows))
-            self._format = _order(sample, everything)
-        self._unit = _fixed_unit(sample) if self._format == "epoch" else None
+            self._format = date_order(sample, everything)
+        self._unit = fixed_unit(sample) if self._format == "epoch" else None
         self._parse: Callable[[str], tuple[int, bool]] = {
             "epoch": self._epoch,
             "serial": self._serial,
         }.get(self._format, self._written)
-        self.note = f"{' + '.join(map(str, columns))} ({_SPELLINGS[self._format]}"
+        self.note = f"{' + '.join(map(str, columns))} ({SPELLINGS[self._format]}"
         self._zone = None
         local = [time for time, fixed in map(self._read, sample) if not fixed]
         if any(time % DAY for time in local):
@@ -114,6 +71,11 @@ class Clock:
 
     def times(self, texts: list[str], assets: list[str]) -> NDArray[np.int64]:
         """Nanoseconds since the epoch, or `NO_TIME` for a text that cannot be read."""
+        if not self._zone and all(map(_PLAIN_UTC.fullmatch, texts)):
+            with suppress(ValueError):
+                return np.array([text.rstrip("Z") for text in texts], "datetime64[ns]").view(
+                    np.int64
+                )
         read = map(self._read, texts)
         if zone := self._zone:
             pairs = zip(read, assets, strict=True)
@@ -137,7 +99,7 @@ class Clock:
             return NO_TIME, True
 
     def _written(self, text: str) -> tuple[int, bool]:
-        if iso := _ISO.fullmatch(text):
+        if (iso := _ISO.fullmatch(text)) and text[11:13] != "24":
             return parse_time(text), bool(iso[1])
         day, clock = split_moment(text.removesuffix(".0"))
         midnight = parse_date(day, self._format)
@@ -155,111 +117,9 @@ class Clock:
         elif _ISO.fullmatch(text):
             return parse_time(text), True
         else:
-            number = _exact(text)
+            number = exact(text)
         return int(number * (self._unit or epoch_unit(number))), True
 
     def _serial(self, text: str) -> tuple[int, bool]:
         # A day number is rounded in print, so it is good to the second at best.
-        return round((_exact(text) - _SERIAL_OF_EPOCH) * 86_400) * SECOND, False
-
-
-def _exact(text: str) -> Decimal:
-    if re.fullmatch(r"-?\d+([.,]\d*)?([eE]\+?\d\d?)?", text):
-        return Decimal(text.replace(",", "."))
-    return Decimal(re.sub(r"\D", "", text) if re.fullmatch(r"\d+(\D\d{3}){2,}", text) else "")
-
-
-def _numbers(texts: Iterable[str]) -> Iterator[Decimal]:
-    for text in texts:
-        try:
-            yield _exact(text)
-        except ArithmeticError:
-            continue
-
-
-def _holds(column: Column, pattern: str) -> bool:
-    cells = [cell for cell in column.cells if not is_missing(cell)]
-    return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.8 * len(cells)
-
-
-def _is_bare_date(column: Column) -> bool:
-    if column.kind == "date":
-        return not any(split_moment(cell)[1] for cell in column.cells[:50])
-    return _holds(column, r"(18|19|20)\d\d[01]\d[0-3]\d")
-
-
-def _counts_time(column: Column) -> bool:
-    """Whether a column's numbers are dates, or epoch times after 1995, and run one way."""
-    values = [value for cell in column.cells if (value := parse_number(cell, "point")) > 0]
-    if column.kind != "number" or not values:
-        return False
-    middle = median_low(values)
-    steps = np.diff(values)
-    ordered = min(np.sum(steps > 0), np.sum(steps < 0)) <= 0.1 * len(steps)
-    recent = 8e8 * SECOND < middle * epoch_unit(middle) < _YEAR_2100
-    return bool(ordered) and (recent or _holds(column, _COMPACT.pattern))
-
-
-def _number_format(column: Column, sample: list[str]) -> str:
-    middle = median_low(list(_numbers(sample)) or [0])
-    dated = any(word in column.name.lower() for word in ("dat", "fecha", "tarih", "дата", "日"))
-    serial = _SERIALS[0] < middle < _SERIALS[1]
-    if serial and dated:
-        return "serial"
-    if serial or (dated and 0 <= middle < 1e8) or _holds(column, r"[0-3]?\d[0-3]\d(19|20)\d\d"):
-        raise InputError(
-            f"{column} holds numbers such as {middle}, which can be read in several ways; give "
-            "--date-format serial (a spreadsheet's days), epoch, ymd, dmy or mdy"
-        )
-    return "epoch"
-
-
-def _fixed_unit(sample: list[str]) -> int | None:
-    """The unit of a column that starts before 1973, where a number's size misleads."""
-    numbers = list(_numbers(sample)) or [Decimal(0)]
-    middle = median_low(numbers)
-    if 0 <= middle * epoch_unit(middle) < _YEAR_2100:
-        return None
-    size = median_low(map(abs, numbers))
-    return next((unit for unit in (SECOND, 10**6, 1000) if size * unit < _YEAR_2100), 1)
-
-
-def _order(sample: list[str], everything: Iterator[str]) -> str:
-    """The order of day, month and year: the only one that fits, looking as far as it takes."""
-    days = [split_moment(text.removesuffix(".0"))[0] for text in sample]
-    read = {order: [parse_date(day, order) for day in days] for order in ORDERS}
-    counts = {order: len(days) - dates.count(None) for order, dates in read.items()}
-    best = max(counts.values())
-    fields = [found for found in map(date_fields, days) if len(found) == 3]
-    first, last = (sum(a[k] != b[k] for a, b in pairwise(fields)) for k in (0, 2))
-    orders = [order for order in ORDERS if counts[order] == best]
-    if "ymd" in orders and all(read[order] == read["ymd"] for order in orders):
-        return "mdy" if fields and fields[-1][0].isalpha() else "dmy" if first > last else "ymd"
-    if len(orders) > 1 and "ymd" in orders and first >= last:
-        # With years of two digits, the year is the end that changes less often.
-        orders.remove("ymd")
-    if len(orders) == 2 and read[orders[0]] == read[orders[1]] and fields[-1][1].isalpha():
-        return orders[0]
-    if len(orders) == 1:
-        _refuse_mixture(days, read, orders[0])
-        return orders[0]
-    for text in everything:
-        day = split_moment(text)[0]
-        orders = [order for order in orders if parse_date(day, order) is not None] or orders
-        if len(orders) == 1:
-            return orders[0]
-    example = next(day for day, date in zip(days, read[orders[0]], strict=True) if date is not None)
-    raise InputError(
-        f"cannot tell day from month in dates such as {example!r}; give "
-        + " or ".join(f"--date-format {order}" for order in orders)
-    )
-
-
-def _refuse_mixture(days: list[str], read: dict[str, list[int | None]], order: str) -> None:
-    other = {"dmy": "mdy", "mdy": "dmy"}.get(order, order)
-    for day, ours, theirs in zip(days, read[order], read[other], strict=True):
-        if ours is None and theirs is not None:
-            raise InputError(
-                f"most dates have the {_SPELLINGS[order]}, but {day!r} has not; "
-                f"give --date-format {order} to skip such rows"
-            )
+        return round((exact(text) - _SERIAL_OF_EPOCH) * 86_400) * SECOND, False

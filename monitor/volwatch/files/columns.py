@@ -13,7 +13,8 @@ from volwatch.files.numbers import parse_numbers
 from volwatch.files.vocabulary import PRICE_ROLES
 from volwatch.settings import Settings
 
-_ROW_NUMBERS = ("", "index", "x", "n")
+_ROW_NUMBERS = ("", "index", "x", "n", "t", "i", "id")
+_NOT_VALUES = ("other", "time", "year", "month", "day")
 
 
 @dataclass
@@ -84,7 +85,7 @@ def value_series(
 def check_prices(series: list[Series], decimal: str, names: Column | None) -> None:
     """Stop unless the columns that no name or flag calls prices plainly hold prices."""
     for column in (one.columns[0] for one in series):
-        if column.role in (*PRICE_ROLES, "bid"):
+        if column.role in (*PRICE_ROLES, "bid", "ask"):
             continue
         first = names.cells[0] if names else None
         cells = [c for i, c in enumerate(column.cells) if not names or names.cells[i] == first]
@@ -121,16 +122,21 @@ def _unknown_columns(header: Header, free: list[Column], dated: bool) -> list[Co
         if column.role in (*PRICE_ROLES, "return") and column.kind in ("text", "missing"):
             example = next(filter(None, column.cells), "")[:40]
             raise InputError(f"{column} holds no numbers, but {example!r}; give --column")
-    unknown = [column for column in numeric if column.role != "other"]
+    unknown = [column for column in numeric if column.role == "value"]
+    unknown = unknown or [column for column in numeric if column.role not in _NOT_VALUES]
     if not unknown:
         raise InputError(f"no prices or returns among {listed(header.columns)}; give --column")
     # LOW and OPEN are tickers too, so it takes a good share of such names to make a bar.
-    bars = 3 * sum(column.role == "bar" for column in unknown) >= len(unknown)
+    bars = 3 * sum(column.role in ("bar", "bid", "ask") for column in unknown) >= len(unknown)
     wide = header.named and dated and all(column.name for column in unknown)
     if bars or (len(unknown) > 1 and (not wide or _holds_bars(unknown))):
         raise InputError(f"which column holds the values: {_numbered(unknown)}? Give --column")
     # An asset of a wide file may start trading later than the sample reaches.
-    late = [c for c in free if wide and c.kind == "missing" and c.name and not c.role]
+    late = [
+        c
+        for c in free
+        if wide and not unknown[0].role and c.kind == "missing" and c.name and not c.role
+    ]
     return sorted(unknown + late, key=lambda column: column.index)
 
 
@@ -150,9 +156,10 @@ def _numbered(columns: list[Column]) -> str:
 
 
 def _counts_rows(column: Column) -> bool:
-    cells = [int(cell) for cell in column.cells if cell.isdecimal() and len(cell) < 18]
-    rising = len(cells) > 0.9 * len(column.cells) and np.mean(np.abs(np.diff(cells or [0])) == 1)
-    return column.index == 0 and column.name.lower() in _ROW_NUMBERS and rising > 0.6
+    if column.index or column.name.lower() not in _ROW_NUMBERS or not column.holds(r"\d{1,15}"):
+        return False
+    steps = np.abs(np.diff(parse_numbers(column.cells, "point")))
+    return bool(np.sum(steps == 1) > 0.6 * len(steps))
 
 
 def _tells_apart(column: Column, times: list[Column]) -> bool:
@@ -184,9 +191,15 @@ def _are_bars(bars: NDArray[np.float64]) -> bool:
 
 
 def _close_of_bars(numeric: list[Column]) -> Column | None:
-    if len(numeric) < 4 or not _are_bars(bars := _matrix(numeric[:4])):
+    """The close among unnamed columns; or the next column, if it is an adjusted close."""
+    if len(numeric) < 4 or not _are_bars(_matrix(numeric[:4])):
         return None
-    return numeric[3] if len(bars[0]) else None
+    close, *after = _matrix(numeric[3:5])
+    if after and len(close) > 2 and np.all(after[0] > 0):
+        factor = close / after[0]
+        if np.ptp(close) and np.mean(np.isclose(factor[1:], factor[:-1], 1e-5, 0)) > 0.9:
+            return numeric[4]
+    return numeric[3]
 
 
 def _holds_bars(columns: list[Column]) -> bool:

@@ -48,7 +48,7 @@ _ZONES = {
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |^[a-z]{2}\.?, ", re.IGNORECASE)
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th)\b|\b(de|of)\b|[年月日년월일]", re.IGNORECASE)
 _FIELD = re.compile(r"\d+|[^\W\d_]+")
-_CLOCK_START = re.compile(r"(?:^|[ T,_]+)(?=\d\d?:\d\d)|(?<=\d{8})[ T_]*(?=\d{4}(?:\d\d)?\b)")
+_CLOCK_START = re.compile(r"(?:^|[ T,_]+)(?=\d\d?:\d\d)|(?<=\d{8})[ T_]*(?=\d{4}(?:\d\d)?(?!\d))")
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,:]?(?P<fraction>\d{1,9}))?)?"
     r" ?(?:(?P<half>[AP])\.?M\.?|UHR)? ?(?P<zone>[A-Z]{1,4})?"

@@ -1,8 +1,8 @@
 """Find the header among titles and notes, and describe each column by a sample of its cells."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate
 
 from volwatch.errors import InputError
 from volwatch.files.numbers import is_missing
@@ -21,6 +21,11 @@ class Column:
     role: str = ""
     rank: int = 0
     ticker: str = ""
+
+    def holds(self, pattern: str) -> bool:
+        """Whether most of the sample's cells match a regular expression."""
+        cells = [cell for cell in self.cells if not is_missing(cell)]
+        return sum(bool(re.fullmatch(pattern, cell)) for cell in cells) > 0.8 * len(cells)
 
     def __str__(self) -> str:
         return repr(self.name) if self.name else f"column {self.index + 1}"
@@ -67,8 +72,8 @@ def find_header(table: Table) -> Header:
         start = _data_start(rows, kinds, at + 1)
     if start == len(rows):
         raise InputError(
-            f"found no rows of numbers (line {table.sample_lines[-1]} is {listed(rows[-1])[:80]!r});"
-            " if there are some, give --separator or --encoding"
+            f"found no rows of numbers (line {table.sample_lines[-1]} is "
+            f"{listed(rows[-1])[:80]!r}); if there are some, give --separator or --encoding"
         )
     names = [] if at is None else _aligned(rows[at], kinds)
     kinds = [*kinds, *["missing"] * len(names)][: len(names) or len(kinds)]
@@ -78,6 +83,7 @@ def find_header(table: Table) -> Header:
     ]
     for column in columns:
         column.role, column.rank = meaning(column.name)
+    _drop_false_roles(columns)
     passed = []
     if at is not None:
         beside = [i for i in (at + 1, at - 1) if 0 <= i < start]
@@ -148,10 +154,24 @@ def _aligned(names: Row, kinds: list[str]) -> Row:
     return names
 
 
+def _drop_false_roles(columns: list[Column]) -> None:
+    """Among many tickers PX, NAV and LOW are tickers too; and "data" is a date only if it is one."""
+    numeric = [column for column in columns[1:] if column.kind == "number"]
+    tickers = [c for c in numeric if not c.role and re.fullmatch(r"[A-Z\d.^=/-]{1,9}", c.name)]
+    wide = len(tickers) >= max(5, 0.75 * len(numeric))
+    for column in numeric:
+        ticker = wide and re.fullmatch("[A-Z]{1,4}", column.name) and column.name != "LAST"
+        if ticker or (squash(column.name) == "data" and not column.holds(r"\d{8}")):
+            column.role = ""
+
+
 def _take_tickers(columns: list[Column], row: Row) -> bool:
     """Use a second header row, if it tells whose prices each column holds."""
     prices = [column for column in columns[1:] if column.role in PRICE_ROLES]
-    filled = list(accumulate(row, lambda last, cell: cell or last))
+    # A merged cell is saved once, at its left end.
+    filled: Row = []
+    for cell in row:
+        filled.append(cell or (filled[-1] if filled else ""))
     pairs = {(column.name, cell_at(filled, column.index)) for column in prices}
     tells_apart = len({column.name for column in prices}) < len(pairs) == len(prices)
     if not tells_apart and squash(row[0]) not in ("ticker", "tickers", "symbols"):

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import chain, islice, tee
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,13 +76,14 @@ def parse_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
     return np.array(values, np.float64)
 
 
-def decimal_mark(values: list[str], others: Iterable[str]) -> str:
-    """Tell "point" from "comma" by some values, or where they could be either, by other cells."""
-    for cells in (values, others):
+def decimal_mark(values: list[str], others: Iterable[str], later: Iterable[str]) -> str:
+    """Tell "point" from "comma" by the first values, or else by other cells, or by later values."""
+    later, again = tee(islice(later, 100_000))
+    for cells in (values, others, later):
         votes = Counter(marks[0] for marks in map(_readings, cells) if len(marks) == 1)
         if votes:
             return votes.most_common(1)[0][0]
-    numbers = [cell.strip() for cell in values if is_number(cell)]
+    numbers = [cell.strip() for cell in chain(values, again) if is_number(cell)]
     # 4.255 is plainly a decimal, unless it stands beside 998 and may so be 4255.
     hundreds = any(re.fullmatch(r"\d{3}", cell) for cell in numbers)
     for cell in numbers:

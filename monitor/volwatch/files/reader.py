@@ -1,6 +1,6 @@
 """Read a file from end to end: settle its layout, convert its rows, and account for each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from itertools import compress
 from os import PathLike, fspath
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from volwatch.cli.progress import Progress
 from volwatch.errors import InputError
-from volwatch.files.clock import Clock, time_columns
+from volwatch.files.clock import Clock
 from volwatch.files.columns import Series, asset_column, check_prices, value_series
 from volwatch.files.header import Column, cell_at, find_header, listed
 from volwatch.files.notes import Tally, counted, label_of, say
@@ -18,6 +18,8 @@ from volwatch.files.numbers import decimal_mark, is_missing, parse_numbers
 from volwatch.files.source import Source
 from volwatch.files.spool import RECORD, Records, Spool
 from volwatch.files.table import Row, Table
+from volwatch.files.time_columns import time_columns
+from volwatch.files.vocabulary import TOTALS
 from volwatch.observations import NO_TIME
 from volwatch.settings import Settings
 from volwatch.text import printable
@@ -66,7 +68,7 @@ class _Reader:
         self._series = self._picked(series)
         values = [cell for one in self._series[:20] for cell in one.columns[0].cells]
         others = (c for col in header.columns if col.kind == "number" for c in col.cells[:100])
-        self._decimal = settings.decimal or decimal_mark(values, others)
+        self._decimal = settings.decimal or decimal_mark(values, others, self._with_commas())
         self._percent = any("%" in cell for cell in values)
         if not settings.values:
             check_prices([one for one in self._series if one.is_price], self._decimal, self._names)
@@ -87,13 +89,16 @@ class _Reader:
         if self._clock:
             texts = self._clock.texts(rows)
             times = self._clock.times(texts, names)
-            for i in np.flatnonzero(usable & (times == NO_TIME)):
+            for i in np.flatnonzero(usable & (times == NO_TIME)).tolist():
                 reason = "no time" if is_missing(texts[i]) else "unreadable time"
                 self._skipped.add(reason, lines[i], self._shown(rows[i]))
             usable &= times != NO_TIME
+        elif rows and self._is_total(rows[-1]):
+            self._skipped.add("not data", lines[-1], self._shown(rows[-1]))
+            usable[-1] = False
         keep = usable.tolist()
-        lines, rows, names = (list(compress(each, keep)) for each in (lines, rows, names))  # type: ignore
-        self.spool.add(self._records(lines, rows, names, times[usable]))
+        lines, rows = list(compress(lines, keep)), list(compress(rows, keep))
+        self.spool.add(self._records(lines, rows, list(compress(names, keep)), times[usable]))
 
     def notes(self) -> list[str]:
         """What was taken for what, and what was skipped."""
@@ -149,6 +154,18 @@ class _Reader:
         chunks = self.table.chunks(self.header.first_line)
         cells = (cell_at(row, column.index).strip() for _, rows in chunks for row in rows)
         return any(cell not in ("", column.cells[0], column.name) for cell in cells)
+
+    def _is_total(self, row: Row) -> bool:
+        """Without times, only its label gives a row of totals away."""
+        return any(
+            cell.strip().lower() in TOTALS and cell.strip() not in column.cells[:-1]
+            for cell, column in zip(row, self.header.columns, strict=False)
+        )
+
+    def _with_commas(self) -> Iterator[str]:
+        indices = [one.columns[0].index for one in self._series]
+        for _, rows in self.table.chunks(self.header.first_line):
+            yield from (cell for j in indices for row in rows if "," in (cell := cell_at(row, j)))
 
     def _whole(self, lines: Sequence[int], rows: list[Row]) -> tuple[Sequence[int], list[Row]]:
         """The rows that have the header's fields, all padded to its width."""

@@ -33,7 +33,7 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp932", "cp94
 _NOT_TABLES = {
     r'[\[{]\s*[\[{"]': "JSON",
     r"<(!doctype|html|\?xml)": "a web page or XML",
-    r"(?s:.*)\0": "a binary file",
+    r"par1|%pdf|(?:[^\0-\x08]*[\0-\x08]){8}": "a binary file",
 }
 
 
@@ -43,7 +43,7 @@ class Source:
     def __init__(self, path: str, encoding: str | None, stack: ExitStack) -> None:
         self.stem = "stdin" if path == "-" else _stem(Path(path))
         try:
-            file = sys.stdin.buffer if path == "-" else stack.enter_context(Path(path).open("rb"))
+            file = sys.stdin.buffer if path == "-" else stack.enter_context(open(path, "rb"))  # noqa: SIM115
             if path == "-" or not file.seekable():
                 copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
                 shutil.copyfileobj(file, copy)

@@ -37,8 +37,8 @@ class Spool(Iterator[Observations]):
     def add(self, records: Records) -> None:
         """Store more records."""
         times = np.concatenate([self._last_time, records["time"]])
-        self._forwards += np.count_nonzero(times[1:] > times[:-1])
-        self._backwards += np.count_nonzero(times[1:] < times[:-1])
+        self._forwards += int(np.sum(times[1:] > times[:-1]))
+        self._backwards += int(np.sum(times[1:] < times[:-1]))
         self._last_time = times[-1:]
         self._file.write(records.tobytes())
         self.count += len(records)
@@ -76,11 +76,11 @@ class Spool(Iterator[Observations]):
         """An external sort: sort runs that fit in memory, then merge them a slice at a time."""
         starts = range(0, self.count, _RUN)
         for start, stored in zip(starts, self._slices(0, self.count, _RUN), strict=True):
-            run = stored.copy()
+            records = stored.copy()
             if self._backwards > self._forwards:
-                run["line"] *= -1
+                records["line"] *= -1
             self._file.seek(start * RECORD.itemsize)
-            self._file.write(_sorted(run).tobytes())
+            self._file.write(_sorted(records).tobytes())
         size = max(_RUN // len(starts), _CHUNK // 4)
         runs = [self._slices(start, min(start + _RUN, self.count), size) for start in starts]
         heads = {run: next(run) for run in runs}

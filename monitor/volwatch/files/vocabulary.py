@@ -23,15 +23,18 @@ _NAMES = {
     "mid": "mid midprice midpoint",
     "bid": "bid bidprice bestbid bestbidprice bidclose closebid geld geldkurs",
     "ask": "ask askprice bestask bestaskprice askclose closeask offer brief briefkurs",
+    # Prices or returns: the name does not say.
+    "value": "value obsvalue rate exchangerate level wert valeur valor valore",
     "return": """return returns logreturn logreturns ret logret dailyreturn dailyreturns
         simplereturn rendite renditen rendement retorno rendimiento rendimento доходность 收益率""",
     "time": """time datetime timestamp date tsevent opentime dateandtime observationdate tradedate
         tradingday tradetime transacttime eventtime timeperiod dates dt ts unix unixtime
-        unixtimestamp epoch gmttime localtime day period datum zeit uhrzeit zeitstempel tag heure
-        jour fecha hora data ora tijd czas tarih saat dato tid дата время 日期 时间 交易日期 日付
+        unixtimestamp epoch gmttime localtime datum zeit uhrzeit zeitstempel heure
+        fecha hora data ora tijd czas tarih saat dato tid дата время 日期 时间 交易日期 日付
         時刻 日時 날짜 일자 closetime""",
     "year": "year jahr annee ano anno",
     "month": "month monat mois mes mese",
+    "day": "day tag jour dia giorno",
     "asset": """asset symbol ticker instrument instrumentid sym tickersymbol tradingsymbol pair
         tscode tic isin wkn permno ric secid symbole simbolo тикер 代码 股票代码""",
     # These name an asset only in a file where they vary.
@@ -45,9 +48,10 @@ _NAMES = {
         stucke wolumen объем 成交量 出来高 거래량 count trades tradecount openint openinterest
         dividends dividend stocksplits change chg pctchange changepercent var variation prevclose
         previousclose marketcap side flag flags status obsstatus note notes comment comments
-        unnamed0 row rownames no nr""",
+        period unnamed0 row rownames no nr""",
 }
 PRICE_ROLES = ("adjusted", "close", "last", "price", "mid")
+TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"}
 
 _MEANINGS = {
     word: (role, rank)

@@ -30,7 +30,7 @@ class Zone:
         step = (local - last) * self._direction
         # Autumn repeats an hour. Its second round starts with a step back, or in hourly bars none.
         repeat = early - late
-        went_back = -repeat <= step < -repeat / 2 or (step == 0 and last_step == repeat)
+        went_back = -repeat <= step <= -repeat / 2 or (step == 0 and last_step == repeat)
         again = repeat > 0 and (went_back or (again and step < repeat))
         self._last[asset] = (local, step, again)
         return local - (late if again == (self._direction > 0) else early)
