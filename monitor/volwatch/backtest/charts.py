@@ -1,0 +1,140 @@
+"""One asset's figure for the report. Needs matplotlib, which is the `plot` extra."""
+
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import NDArray
+
+from volwatch.backtest.scores import LOSSES, hits
+from volwatch.backtest.walk import Walk
+from volwatch.observations import NO_TIME
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers. The model's is first.
+_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7")
+_RED, _GREY = "#c4261d", "#8a9099"
+_HALF_DAY = 12 * 3600 * 10**9
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.xmargin": 0.005,
+    "lines.linewidth": 0.7,
+    "date.converter": "concise",
+    "agg.path.chunksize": 10_000,
+}
+
+
+def draw(walk: Walk, rows: NDArray[np.int64], levels: tuple[float, ...]) -> bytes:
+    """A PNG of the returns, forecasts, selected interval and running gain, on one time axis.
+
+    Every forecast is drawn at the return that it was for.
+    """
+    with style.context(["default", _STYLE]):
+        figure = Figure(figsize=(11, 9.5), layout="constrained")
+        axes = figure.subplots(4, sharex=True, height_ratios=[3, 3, 1.6, 2])
+        x = _time_axis(axes[-1], walk.times)
+        _returns(axes[0], x, walk, rows, levels)
+        _volatility(axes[1], x, walk)
+        axes[2].set_title("Selected interval, in returns")
+        axes[2].plot(x[1:], walk.interval[:-1], color=_COLOURS[0], linewidth=0.4)
+        _gain(axes[3], x, walk, rows)
+        for each in axes:
+            if rows[0] > 0:
+                each.axvspan(x[0], x[rows[0] + 1], color=_GREY, alpha=0.12, linewidth=0)
+            if each.get_legend_handles_labels()[0]:
+                _legend(each)
+        picture = BytesIO()
+        figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
+    return picture.getvalue()
+
+
+def _time_axis(axes: Axes, times: NDArray[np.int64]) -> NDArray[Any]:
+    """Dates for daily data. Otherwise the returns are evenly spaced, so that nights take no room."""
+    numbers = np.arange(1, len(times) + 1)
+    if (times == NO_TIME).any():
+        axes.set_xlabel("return")
+        return numbers
+    moments = times.view("datetime64[ns]").astype("datetime64[s]")
+    if np.median(np.diff(times)) > _HALF_DAY:
+        return moments
+
+    def label(number: float, _: object) -> str:
+        return str(moments[int(np.clip(number, 1, len(times))) - 1]).replace("T", "\n")
+
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+    axes.xaxis.set_major_formatter(FuncFormatter(label))
+    axes.set_xlabel("UTC")
+    return numbers
+
+
+def _returns(
+    axes: Axes, x: NDArray[Any], walk: Walk, rows: NDArray[np.int64], levels: tuple[float, ...]
+) -> None:
+    axes.set_title("Returns and value at risk")
+    axes.plot(x, walk.returns, color=_GREY, linewidth=0.4)
+    if levels:
+        model, own = next(iter(walk.forecasts.items()))
+        name = f"VaR {100 * levels[-1]:g}%"
+        axes.plot(x[1:], -own.value_at_risk[:-1, -1], color=_COLOURS[0], label=name)
+        at = rows[hits(walk, model, rows, -1)] + 1
+        axes.plot(x[at], walk.returns[at], ".", color=_RED, markersize=4, label="hit")
+
+
+def _volatility(axes: Axes, x: NDArray[Any], walk: Walk) -> None:
+    axes.set_title("Forecast volatility")
+    for index, (name, each) in enumerate(walk.forecasts.items()):
+        look: dict[str, Any] = {"alpha": 0.7, "linewidth": 0.5} if index else {"zorder": 3}
+        axes.plot(x[1:], np.sqrt(each.variance[:-1]), color=_COLOURS[index], label=name, **look)
+    own = np.sqrt(next(iter(walk.forecasts.values())).variance)
+    # The floor of a flat stretch would squeeze everything else into a line.
+    usual, highest = np.median(own[own > 0]), np.nanmax(own)
+    axes.set_yscale("log")
+    axes.set_ylim(max(own[own > 0].min(), usual / 30) / 1.3, highest * 1.6)
+    for kind, direction, label, marker, colour in (
+        ("break", "up", "break up", "^", _RED),
+        ("break", "down", "break down", "v", "black"),
+        ("shock", "up", "shock", "x", _RED),
+    ):
+        at = [e.seq - 1 for e in walk.events if (e.kind, e.direction) == (kind, direction)]
+        if at:
+            top = axes.get_xaxis_transform()
+            height = np.full(len(at), 0.93 if kind == "shock" else 0.98)
+            axes.plot(x[at], height, marker, color=colour, markersize=5, transform=top, label=label)
+            if kind == "break":
+                axes.vlines(x[at], 0, 1, colour, transform=top, linewidth=0.5, alpha=0.35)
+
+
+def _gain(axes: Axes, x: NDArray[Any], walk: Walk, rows: NDArray[np.int64]) -> None:
+    model, *baselines = walk.forecasts
+    axes.set_title(f"QLIKE saved by {model}, summed (rising is better)")
+    losses = {
+        name: LOSSES["qlike"](each.variance[rows], walk.returns[rows + 1] ** 2)
+        for name, each in walk.forecasts.items()
+    }
+    axes.axhline(0, color=_GREY)
+    for name, colour in zip(baselines, _COLOURS[1:], strict=True):
+        saved = np.cumsum(losses[name] - losses[model])
+        axes.plot(x[rows + 1], saved, color=colour, linewidth=1.1, label=f"against {name}")
+
+
+def _legend(axes: Axes) -> None:
+    legend = axes.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=7,
+        frameon=False,
+        borderaxespad=0,
+        handlelength=1.2,
+        handletextpad=0.4,
+        columnspacing=1.2,
+    )
+    for line in legend.get_lines():
+        line.set_linewidth(2)

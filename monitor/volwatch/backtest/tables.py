@@ -1,0 +1,105 @@
+"""The results as tables of text, which the terminal and the report both show."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from volwatch.backtest.scores import Coverage, Loss, Results, Scores
+from volwatch.backtest.significance import Verdict
+from volwatch.files.notes import counted
+from volwatch.text import printable
+
+LEGEND = (
+    "Lower losses are better. DM is the Diebold-Mariano statistic of the model against that row: "
+    "below zero favours the model.",
+    "A small p in a value-at-risk table rejects: the rate of hits (Kupiec), their independence, "
+    "or both at once (Christoffersen).",
+)
+
+
+@dataclass
+class Table:
+    """Rows of text under a header, whose first cell titles the table."""
+
+    header: list[str]
+    rows: list[list[str]]
+
+
+def headline(scores: Scores) -> str:
+    """What was scored, in a line."""
+    span = ""
+    if scores.first_scored and scores.last_scored:
+        span = f", {moment(scores.first_scored)} to {moment(scores.last_scored)}"
+    return (
+        f"{scores.scored:,} of {counted(scores.returns, 'return')} scored{span}; "
+        f"{counted(scores.breaks, 'break')} and {counted(scores.shocks, 'shock')} in all"
+    )
+
+
+def moment(time: str) -> str:
+    """A time without its clock, if that is midnight."""
+    return time.removesuffix("T00:00:00Z")
+
+
+def asset_tables(scores: Scores) -> Iterator[Table]:
+    """A table for each horizon, then one for each level of value at risk."""
+    for horizon, forecasters in scores.horizons.items():
+        yield Table(
+            [f"horizon {horizon}", "QLIKE", "DM", "p", "MSE", "DM", "p", "MAE", "DM", "p"],
+            [[name, *_loss_cells(losses)] for name, losses in forecasters.items()],
+        )
+    for level, coverages in scores.risk.items():
+        yield Table(
+            [f"VaR {100 * level:g}%", "hits", "expected", "rate", "Kupiec p", "indep. p", "both p"],
+            [
+                [name, *_coverage_cells(coverage, (1 - level) * scores.scored)]
+                for name, coverage in coverages.items()
+            ],
+        )
+
+
+def summary_tables(results: Results) -> Iterator[Table]:
+    """The model against each baseline over all the assets."""
+    for horizon, baselines in results.summary.items():
+        yield Table(
+            [f"horizon {horizon}", f"median QLIKE of {results.model}, less this", "better on"],
+            [
+                [name, f"{each.median_qlike_difference:+.4f}", f"{each.wins} of {each.assets}"]
+                for name, each in baselines.items()
+            ],
+        )
+
+
+def as_text(results: Results) -> str:
+    """Everything, aligned for a terminal."""
+    parts = []
+    for scores in results.assets:
+        parts.append(f"{printable(scores.asset)}: {headline(scores)}")
+        parts += map(_aligned, asset_tables(scores))
+    if len(results.assets) > 1:
+        parts += [f"All {len(results.assets)} assets", *map(_aligned, summary_tables(results))]
+    return "\n\n".join([*parts, "\n".join(LEGEND)])
+
+
+def _loss_cells(losses: dict[str, Loss]) -> Iterator[str]:
+    for kind, loss in losses.items():
+        yield f"{loss.mean:.4f}" if kind == "qlike" and loss.mean < 1e6 else f"{loss.mean:.3e}"
+        test = loss.diebold_mariano
+        yield from (f"{test.statistic:+.2f}", _p_value(test)) if test else ("", "")
+
+
+def _coverage_cells(coverage: Coverage, expected: float) -> list[str]:
+    tests = (coverage.kupiec, coverage.independence, coverage.conditional_coverage)
+    return [f"{coverage.hits:,}", f"{expected:,.1f}", f"{coverage.rate:.2%}", *map(_p_value, tests)]
+
+
+def _p_value(test: Verdict) -> str:
+    return "<0.001" if test.p_value < 0.001 else f"{test.p_value:.3f}"
+
+
+def _aligned(table: Table) -> str:
+    rows = [table.header, *table.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = (
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    )
+    return "\n".join(line.rstrip() for line in lines)
