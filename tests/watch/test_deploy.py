@@ -55,7 +55,8 @@ def test_the_manual_lists_exactly_the_metrics_that_exist():
 )
 def test_alertmanager_routes(severity, receiver):
     config = "--config.file=alertmanager/alertmanager.yml"
-    assert check("amtool", "config", "routes", "test", config, f"severity={severity}") == receiver
+    routed = check("amtool", "config", "routes", "test", config, f"severity={severity}")
+    assert routed.splitlines()[0] == receiver
 
 
 def test_systemd_accepts_the_unit(tmp_path):
