@@ -1,7 +1,9 @@
 """The engine's rows as messages, and messages as JSON."""
 
-from collections.abc import Sequence
-from math import sqrt
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from itertools import repeat
+from math import isfinite, sqrt
 from typing import Any, Literal, Protocol
 
 import msgspec
@@ -15,8 +17,10 @@ VERSION = 1
 
 # msgspec writes null for a NaN or an infinity, so its JSON is always strict.
 encode = msgspec.json.Encoder().encode
+decode_forecast = msgspec.json.Decoder(Forecast).decode
 
-_STATUSES: tuple[Literal["warming", "flat", "ok"], ...] = ("warming", "flat", "ok")
+_STATUSES = ("warming", "flat", "ok")
+_WARMING = 0
 _KINDS: tuple[tuple[str, Literal["shock", "break"]], ...] = (
     ("shock", "shock"),
     ("change", "break"),
@@ -38,6 +42,56 @@ class RowLayout(Protocol):
     def members(self) -> Sequence[str]: ...
 
 
+def forecast_data(
+    rows: NDArray[Any],
+    layout: RowLayout,
+    assets: Sequence[str],
+    returns: NDArray[np.float64],
+    times: NDArray[np.int64],
+    sources: Sequence[str | None],
+) -> list[bytes]:
+    """The JSON of one forecast for each row. The other arguments are columns beside `rows`.
+
+    This is the daemon's hot spot. It is one chain of `map`, so no Python code runs for a row and
+    each message is freed as soon as it is written. Dicts and lists would cost most of the time, so
+    structs that are written in the same way stand in for them.
+    """
+    statuses, lows, highs = (rows[name].tolist() for name in ("status", "band_low", "band_high"))
+    bands: Iterable[Band | None] = map(Band, lows, highs)
+    intervals: Iterable[int | None] = rows["interval"].tolist()
+    params: Iterable[Params | None] = _params(rows["params"].T.tolist(), layout.orders)
+    members: Iterable[Any] = repeat(None)
+    if layout.members:
+        members = _tables(Member, layout.members, rows["member_variance"], rows["member_weight"])
+    if not isfinite(sum(lows) + sum(highs)):
+        bands = _where(np.isfinite(rows["band_low"] + rows["band_high"]).tolist(), bands)
+    if _WARMING in statuses:
+        intervals, params, members = (_where(statuses, x) for x in (intervals, params, members))
+    variances = rows["variance"].tolist()
+    forecasts = map(
+        Forecast,
+        repeat(VERSION),
+        assets,
+        rows["seq"].tolist(),
+        format_times(times),
+        sources,
+        repeat(layout.model),
+        map(_STATUSES.__getitem__, statuses),
+        returns.tolist(),
+        variances,
+        map(sqrt, variances),
+        rows["annualised"].tolist(),
+        bands,
+        intervals,
+        rows["regime_age"].tolist(),
+        params,
+        _tables(Horizon, layout.horizons, rows["horizon_variance"], rows["horizon_total"]),
+        _tables(Risk, layout.levels, rows["var"], rows["es"]),
+        members,
+    )
+    return list(map(encode, forecasts))
+
+
 def forecast_messages(
     rows: NDArray[Any],
     layout: RowLayout,
@@ -46,70 +100,41 @@ def forecast_messages(
     times: NDArray[np.int64],
     sources: Sequence[str | None],
 ) -> list[Forecast]:
-    """One forecast for each row. The other arguments are columns beside `rows`."""
-    columns = zip(
-        assets,
-        rows["seq"].tolist(),
-        format_times(times),
-        sources,
-        rows["status"].tolist(),
-        returns.tolist(),
-        rows["variance"].tolist(),
-        rows["annualised"].tolist(),
-        rows["band_low"].tolist(),
-        rows["band_high"].tolist(),
-        rows["interval"].tolist(),
-        rows["regime_age"].tolist(),
-        _params(rows["params"], layout.orders),
-        _tables(Horizon, layout.horizons, rows, "horizon_variance", "horizon_total"),
-        _tables(Risk, layout.levels, rows, "var", "es"),
-        strict=True,
-    )
-    model = layout.model
-    forecasts = [
-        Forecast(
-            VERSION, asset, seq, time, source, model, _STATUSES[status], value,
-            variance, sqrt(variance), annualised if annualised == annualised else None,
-            Band(low, high) if low <= high else None, interval, age, params, horizons, risk,
-        )
-        if status
-        else Forecast(
-            VERSION, asset, seq, time, source, model, "warming", value,
-            None, None, None, None, None, age, None,
-            {key: Horizon(None, None) for key in horizons}, {key: Risk(None, None) for key in risk},
-        )
-        for (
-            asset, seq, time, source, status, value,
-            variance, annualised, low, high, interval, age, params, horizons, risk,
-        ) in columns
-    ]  # fmt: skip
-    if layout.members:
-        tables = _tables(Member, layout.members, rows, "member_variance", "member_weight")
-        for forecast, members in zip(forecasts, tables, strict=True):
-            forecast.members = None if forecast.status == "warming" else members
-    return forecasts
+    """The forecasts of `forecast_data`, as a subscriber would read them."""
+    return list(map(decode_forecast, forecast_data(rows, layout, assets, returns, times, sources)))
 
 
-def _params(values: NDArray[np.float64], orders: Sequence[int]) -> list[Params]:
-    alphas, betas, gammas = orders
-    beta, gamma = 1 + alphas, 1 + alphas + betas
-    end = gamma + gammas
-    return [
-        Params(row[0], row[1:beta], row[beta:gamma], row[gamma:end] if gammas else None)
-        for row in values.tolist()
-    ]
+def _where(wanted: Iterable[object], values: Iterable[Any]) -> list[Any]:
+    return [value if keep else None for keep, value in zip(wanted, values, strict=False)]
+
+
+def _params(columns: list[list[float]], orders: Sequence[int]) -> Iterator[Params]:
+    lags: list[Any] = []
+    start = 1
+    for order, absent in zip(orders, ((), (), None), strict=True):
+        lags.append(zip(*columns[start : start + order], strict=True) if order else repeat(absent))
+        start += order
+    return map(Params, columns[0], *lags)
 
 
 def _tables(
-    pair: type, keys: Sequence[object], rows: NDArray[Any], first: str, second: str
-) -> list[dict[str, Any]]:
-    """For each row, a table from the keys to pairs, filled one key at a time."""
-    tables: list[dict[str, Any]] = [{} for _ in range(len(rows))]
-    columns = zip(map(str, keys), rows[first].T.tolist(), rows[second].T.tolist(), strict=False)
-    for key, firsts, seconds in columns:
-        for table, value in zip(tables, map(pair, firsts, seconds), strict=True):
-            table[key] = value
-    return tables
+    pair: type, keys: Sequence[object], first: NDArray[np.float64], second: NDArray[np.float64]
+) -> Iterator[Any]:
+    """For each row, what is written as an object with a pair of numbers under each key."""
+    if not keys:
+        return repeat({})
+    return map(_table(tuple(keys)), *map(map, repeat(pair), first.T.tolist(), second.T.tolist()))
+
+
+@cache
+def _table(keys: tuple[object, ...]) -> type:
+    names = {f"field{index}": str(key) for index, key in enumerate(keys)}
+    return msgspec.defstruct("Table", list(names), rename=names, gc=False)
+
+
+def alarmed(rows: NDArray[Any]) -> list[int]:
+    """The indices of the rows that hold a shock or a break."""
+    return (rows["shock"]["direction"] | rows["change"]["direction"]).nonzero()[0].tolist()
 
 
 def break_messages(
@@ -120,7 +145,7 @@ def break_messages(
 ) -> list[Break]:
     """The shocks and breaks in `rows`, in order; of one return, the shock comes first."""
     breaks = []
-    for index in (rows["shock"]["direction"] | rows["change"]["direction"]).nonzero()[0].tolist():
+    for index in alarmed(rows):
         asset, seq = assets[index], int(rows["seq"][index])
         for column, kind in _KINDS:
             event = rows[column][index]

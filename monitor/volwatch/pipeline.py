@@ -1,5 +1,6 @@
 """The one road from entries or file rows to messages and stored state. There is no Redis in it."""
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from volwatch.encoding import break_messages, encode, forecast_messages
+from volwatch.encoding import alarmed, break_messages, encode, forecast_data
 from volwatch.engine import open_bank, wall_clock
 from volwatch.feeds import Entry, Feed
 from volwatch.observations import NO_TIME, Observations
@@ -43,7 +44,7 @@ class Pipeline:
         self._file = FileConverter(settings)
         self._file_ledger = Ledger(self._bank, self._period)
 
-    def process(self, entries: Mapping[str, Iterable[Entry]]) -> dict[str, Outcome]:
+    def process(self, entries: Mapping[str, Sequence[Entry]]) -> dict[str, Outcome]:
         """The outcome of each stream's next entries, which are pairs of an id and its fields."""
         batches = {}
         for name, stream_entries in entries.items():
@@ -146,14 +147,17 @@ class Pipeline:
         names, value_column, time_column, timed, sources, historical = zip(*returns, strict=True)
         values, times = np.array(value_column, np.float64), np.array(time_column, np.int64)
         rows = self._update(np.array(slots, np.int64), values, times, np.array(timed, np.bool_))
-        forecasts = forecast_messages(rows, self._bank.layout, names, values, times, sources)
-        start = 0
+        data = forecast_data(rows, self._bank.layout, names, values, times, sources)
+        volatility = np.sqrt(rows["variance"]).tolist()
+        alarms = alarmed(rows)
+        end = 0
         for outcome in outcomes:
-            part = slice(start, start := start + len(outcome.assets))
-            outcome.forecasts = forecasts[part]
-            outcome.forecast_data = list(map(encode, outcome.forecasts))
-            outcome.breaks = break_messages(rows[part], names[part], times[part], historical[part])
-            outcome.break_data = list(map(encode, outcome.breaks))
+            part = slice(end, end := end + len(outcome.assets))
+            outcome.forecast_data, outcome.volatility = data[part], volatility[part]
+            if bisect_left(alarms, part.start) < bisect_left(alarms, end):
+                columns = rows[part], names[part], times[part], historical[part]
+                outcome.breaks = break_messages(*columns)
+                outcome.break_data = list(map(encode, outcome.breaks))
         return outcomes
 
     def _update(

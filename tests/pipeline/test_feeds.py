@@ -13,7 +13,7 @@ from volwatch.returns import Batch, Converter
 from volwatch.settings import validate
 
 NS = 10**9
-TRADE = dict(exchange="COINBASE", symbol="BTC-USD", receipt_timestamp=T0 + 0.5)
+TRADE = {"exchange": "COINBASE", "symbol": "BTC-USD", "receipt_timestamp": T0 + 0.5}
 CANDLE = dict(TRADE, start=T0 - 60, stop=T0, interval="1m", trades=None, open=1, close=2.5)
 
 
@@ -134,8 +134,31 @@ def test_a_wrong_map_is_refused(paths):
         validate({"field_map": paths})
 
 
-KEYS = "asset return price time bid ask exchange symbol timestamp close closed stop history".split()
-INNER = "type instrument_id bar_type price close bid_price ask_price ts_event".split()
+KEYS = [
+    "asset",
+    "return",
+    "price",
+    "time",
+    "bid",
+    "ask",
+    "exchange",
+    "symbol",
+    "timestamp",
+    "close",
+    "closed",
+    "stop",
+    "history",
+]
+INNER = [
+    "type",
+    "instrument_id",
+    "bar_type",
+    "price",
+    "close",
+    "bid_price",
+    "ask_price",
+    "ts_event",
+]
 TEXTS = st.one_of(
     st.binary(max_size=12),
     st.sampled_from([b"A", b"1", b"2.5", b"None", b"True", b"2023-12-31", b"9" * 5000]),
@@ -171,3 +194,30 @@ def test_any_entry_gives_a_usable_return_or_a_short_reject(all_fields, options, 
         assert 0 < len(asset.encode()) <= 128 and abs(value) <= 1e12 and abs(time) < 2**63
     for reject in batch.rejects:
         assert Reason(reject.reason) and len(reject.detail) <= 200 and reject.detail.isprintable()
+
+
+def _spelled(pattern):
+    return st.lists(st.from_regex(pattern, fullmatch=True), min_size=8, max_size=8)
+
+
+DATE = rb"(16|19|20|22)[0-9]{2}-(0[1-9]|12)-[012][1-8]"
+TIME_COLUMNS = st.one_of(
+    _spelled(rb"[1-8][0-9]{9}(\.[0-9]{1,9}|([0-9]{3}){0,3})"),
+    _spelled(rb"[0-9]{9,19}(\.[0-9]{0,12})?"),
+    _spelled(rb"20[0-9]{2}-02-2[0-9]([T ]23:59:[0-5][0-9](\.[0-9]{1,9})?(Z|\+00:00)?)?"),
+    _spelled(DATE + rb"T[012][0-4]:00:[0-6]0(Z|\+0[01]:00)?"),
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=150, database=None)
+@given(TIME_COLUMNS, st.sampled_from(["ret", "price"]), st.none() | FIELDS)
+def test_a_batch_reads_as_its_entries_do_one_by_one(times, kind, odd_one):
+    entries = [
+        entry(T0 + n, n, asset="日", time=time, history=n % 2, **{kind: n / 3})
+        for n, time in enumerate(times)
+    ]
+    entries[3][1].update(odd_one or {})
+    feed, together, apart = Feed("s", {}), [], []
+    observations = list(feed.observations(entries, together))
+    singly = [row for one in entries for row in feed.observations([one], apart)]
+    assert (repr(observations), together) == (repr(singly), apart)

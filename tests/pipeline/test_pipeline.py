@@ -75,31 +75,31 @@ def test_streams_in_one_batch_are_kept_apart():
 
 
 BAD = [
-    ("missing_field", dict(price=1)),
-    ("missing_field", dict(asset="", price=1)),
-    ("missing_field", dict(asset="A")),
-    ("return_and_price", dict(asset="A", price=1, ret=1)),
-    ("not_a_number", dict(asset="A", price="one")),
-    ("not_a_number", dict(asset="A", price="1_0")),
-    ("not_a_number", dict(asset="A", ret="")),
-    ("not_finite", dict(asset="A", ret="NaN", time=NOW)),
-    ("not_finite", dict(asset="new", price="-inf")),
-    ("value_too_large", dict(asset="A", ret=-1.1e12)),
-    ("non_positive_price", dict(asset="A", price=-37, time=NOW)),
-    ("non_positive_price", dict(asset="new", price=0)),
-    ("bad_utf8", dict(asset=b"\xff", price=1)),
-    ("bad_utf8", dict(asset="A", price=b"1\xff")),
-    ("bad_utf8", dict(asset="A", price=1, time=b"\xff")),
-    ("bad_time", dict(asset="new", price=1, time="noon")),
-    ("bad_time", dict(asset="A", price=1, time="")),
-    ("bad_time", dict(asset="A", price=1, time="9999-01-01")),
-    ("duplicate_time", dict(asset="A", price=9, time=T0 + 49 * 60)),
-    ("late_time", dict(asset="A", price=9, time=T0)),
-    ("future_time", dict(asset="A", price=1, time=NOW + DAY + 1)),
-    ("future_time", dict(asset="new", price=1, time=NOW + DAY + 1)),
-    ("asset_too_long", dict(asset="é" * 65, price=1)),
-    ("entry_too_large", dict(asset="A", price=1, note="x" * 65_536)),
-    ("entry_too_large", dict(asset="A", price="0" * 65_536 + "1")),
+    ("missing_field", {"price": 1}),
+    ("missing_field", {"asset": "", "price": 1}),
+    ("missing_field", {"asset": "A"}),
+    ("return_and_price", {"asset": "A", "price": 1, "ret": 1}),
+    ("not_a_number", {"asset": "A", "price": "one"}),
+    ("not_a_number", {"asset": "A", "price": "1_0"}),
+    ("not_a_number", {"asset": "A", "ret": ""}),
+    ("not_finite", {"asset": "A", "ret": "NaN", "time": NOW}),
+    ("not_finite", {"asset": "new", "price": "-inf"}),
+    ("value_too_large", {"asset": "A", "ret": -1.1e12}),
+    ("non_positive_price", {"asset": "A", "price": -37, "time": NOW}),
+    ("non_positive_price", {"asset": "new", "price": 0}),
+    ("bad_utf8", {"asset": b"\xff", "price": 1}),
+    ("bad_utf8", {"asset": "A", "price": b"1\xff"}),
+    ("bad_utf8", {"asset": "A", "price": 1, "time": b"\xff"}),
+    ("bad_time", {"asset": "new", "price": 1, "time": "noon"}),
+    ("bad_time", {"asset": "A", "price": 1, "time": ""}),
+    ("bad_time", {"asset": "A", "price": 1, "time": "9999-01-01"}),
+    ("duplicate_time", {"asset": "A", "price": 9, "time": T0 + 49 * 60}),
+    ("late_time", {"asset": "A", "price": 9, "time": T0}),
+    ("future_time", {"asset": "A", "price": 1, "time": NOW + DAY + 1}),
+    ("future_time", {"asset": "new", "price": 1, "time": NOW + DAY + 1}),
+    ("asset_too_long", {"asset": "é" * 65, "price": 1}),
+    ("entry_too_large", {"asset": "A", "price": 1, "note": "x" * 65_536}),
+    ("entry_too_large", {"asset": "A", "price": "0" * 65_536 + "1"}),
     ("entry_too_large", {"asset": "A", "price": 1, "x" * 65_536: ""}),
 ]
 
@@ -194,9 +194,9 @@ def test_damage_to_one_asset_leaves_the_others_alone(name, harm):
     }[harm]
     worker = pipeline()
     assert list(worker.restore("s", store.hashes)) == [b"A"]
-    outcome = worker.process({"s": entries[400:]})["s"]
-    assert outcome.latest[b"B"] == run(entries).forecasts[-1]
-    assert json.loads(outcome.latest[b"A"])["seq"] == 99
+    *_, afresh, unharmed = worker.process({"s": entries[400:]})["s"].forecast_data
+    assert unharmed == run(entries).forecasts[-1]
+    assert json.loads(afresh)["seq"] == 99
 
 
 @pytest.mark.parametrize("name", ["recent", "state"])

@@ -60,7 +60,7 @@ def test_extreme_prices_give_returns_that_the_engine_takes():
 
 
 def test_a_price_after_a_return_starts_afresh():
-    values = [dict(price=1), dict(ret=0.5), dict(price=2), dict(price=2)]
+    values = [{"price": 1}, {"ret": 0.5}, {"price": 2}, {"price": 2}]
     batch = convert([entry(asset="A", **value) for value in values])
     assert [row[1] for row in batch.returns] == [0.5, 0]
 

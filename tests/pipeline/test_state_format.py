@@ -18,7 +18,8 @@ TICKS = Ticks([Bar(60, 1.5, True, 7, "7-0", False)], 7, 8, 0)
 RECORD = recent.Recent(
     Track(1.25, -5, 60, TICKS, Prints(1.5, 0.1, 12, (HELD,))), 77, recent.journal_row(0.5, 3, True)
 )
-ARRAYS = {"returns": np.linspace(-1, 1, 8), "times": np.arange(40) * 10**9}
+FIELDS = np.dtype([("a.flag", "u1"), ("b.sums", "f8", (2, 3))], align=True)
+ARRAYS = {"fields": np.ones(1, FIELDS), "returns": np.ones(3), "times": np.arange(40) * 10**9}
 STORED = [
     (recent.decode, recent.encode(b"A", RECORD)),
     (snapshot.decode, snapshot.encode(b"A", ARRAYS)),
@@ -41,6 +42,11 @@ def test_a_record_comes_back_whole():
 def test_any_array_comes_back_bit_for_bit(array):
     back = snapshot.decode(b"A", snapshot.encode(b"A", {"x": array.T}))["x"].T
     assert (back.dtype, back.shape, back.tobytes()) == (array.dtype, array.shape, array.tobytes())
+
+
+def test_a_record_array_comes_back_with_its_names():
+    fields = snapshot.decode(b"A", snapshot.encode(b"A", ARRAYS))["fields"]
+    assert fields.dtype == FIELDS and fields == ARRAYS["fields"]
 
 
 def test_times_take_little_room():

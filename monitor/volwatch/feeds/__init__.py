@@ -1,17 +1,16 @@
 """Stream entries as observations. Each format is one module with a `read` function."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
-from volwatch.feeds import cryptofeed, native, nautilus
+from volwatch.feeds import columns, cryptofeed, native, nautilus
 from volwatch.feeds.mapped import FieldMap
-from volwatch.feeds.values import Fields, Reading, is_true
+from volwatch.feeds.values import LAST_MILLISECOND, Entry, Fields, Reading, is_true
 from volwatch.observations import NO_TIME, Observation
 from volwatch.rejects import MAX_ENTRY_BYTES, Reason, Refusal, Reject
 
-Entry = tuple[bytes, Fields]
+__all__ = ["Entry", "Feed"]
 
-# An id can be any 64-bit number of milliseconds, but a time has to end with the year 2261.
-_LAST_MILLISECOND = 9_214_559_999_999
+_WORTH_COLUMNS = 8
 
 
 class Feed:
@@ -21,9 +20,14 @@ class Feed:
         self._map = FieldMap(field_map, stream) if field_map else None
 
     def observations(
-        self, entries: Iterable[Entry], rejects: list[Reject]
+        self, entries: Sequence[Entry], rejects: list[Reject]
     ) -> Iterator[Observation]:
         """What the entries observe. A bad one is added to `rejects` when its turn comes."""
+        if len(entries) >= _WORTH_COLUMNS and not self._map and (alike := columns.read(entries)):
+            return alike
+        return self._one_by_one(entries, rejects)
+
+    def _one_by_one(self, entries: Sequence[Entry], rejects: list[Reject]) -> Iterator[Observation]:
         for entry_id, fields in entries:
             source = entry_id.decode()
             try:
@@ -35,8 +39,8 @@ class Feed:
                 continue
             asset, value, is_price, time = reading
             milliseconds = int(source.partition("-")[0])
-            if milliseconds > _LAST_MILLISECOND:
-                milliseconds = _LAST_MILLISECOND
+            if milliseconds > LAST_MILLISECOND:
+                milliseconds = LAST_MILLISECOND
             arrival = milliseconds * 1_000_000
             history = b"history" in fields and is_true(fields[b"history"])
             if time == NO_TIME:

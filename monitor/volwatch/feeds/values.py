@@ -13,8 +13,12 @@ from volwatch.rejects import MAX_SIZE, Reason, Refusal, quoted
 from volwatch.times import parse_time
 
 Fields = dict[bytes, bytes]
+Entry = tuple[bytes, Fields]
 # The asset, the value, whether that is a price, and the event time or NO_TIME.
 Reading = tuple[str, float, bool, int]
+
+# An id can be any 64-bit number of milliseconds, but a time has to end with the year 2261.
+LAST_MILLISECOND = 9_214_559_999_999
 
 # Numbers stay text, so that a time with a fraction loses no digit to a float.
 _json = msgspec.json.Decoder(float_hook=str)

@@ -4,6 +4,7 @@ The frame is the same in every format, so that damage is never taken for a newer
 The checksum covers the asset's name too, so a value under the wrong name is noticed.
 """
 
+from struct import Struct
 from zlib import crc32
 
 from volwatch.errors import InputError
@@ -11,6 +12,7 @@ from volwatch.errors import InputError
 FORMAT = 1
 _MAGIC = b"VW"
 _HEAD = _MAGIC + bytes([FORMAT])
+_four_bytes = Struct("<I").pack
 
 
 class Damaged(ValueError):
@@ -24,7 +26,7 @@ class NewerFormat(InputError):
 def seal(asset: bytes, body: bytes) -> bytes:
     """The stored value for `body`."""
     framed = _HEAD + body
-    return framed + crc32(framed, crc32(asset)).to_bytes(4, "little")
+    return framed + _four_bytes(crc32(framed, crc32(asset)))
 
 
 def checksum(value: bytes) -> int:
