@@ -221,3 +221,10 @@ def test_a_batch_reads_as_its_entries_do_one_by_one(times, kind, odd_one):
     observations = list(feed.observations(entries, together))
     singly = [row for one in entries for row in feed.observations([one], apart)]
     assert (repr(observations), together) == (repr(singly), apart)
+
+
+def test_an_impossible_date_in_a_long_batch_is_only_a_reject():
+    entries = [entry(asset="A", ret=1, time=day) for day in ["2023-01-01"] * 3000 + ["2023-02-30"]]
+    rejects = []
+    assert len(list(Feed("s", {}).observations(entries, rejects))) == 3000
+    assert [reject.reason for reject in rejects] == ["bad_time"]

@@ -69,5 +69,6 @@ def _times(texts: list[bytes]) -> list[int]:
         if all(map(_UTC.fullmatch, shapes)) and least > b"1700" and most < b"2200":
             naive = joined.replace(b"+00:00", b"").replace(b"Z", b"")
             if b"+" not in naive:
-                return np.array(naive.split(b"\n")).astype("M8[ns]").view(np.int64).tolist()
+                # From a list: NumPy's cast of a long array of text crashes on a date like 02-30.
+                return np.array(naive.decode().split("\n"), "M8[ns]").view(np.int64).tolist()
     return list(map(parse_time, texts))
