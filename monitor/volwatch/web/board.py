@@ -12,7 +12,7 @@ PAGE_SIZE = 50
 # An asset is stale after three times its last spacing, and never sooner than this many seconds.
 _LEAST_SILENCE = 30.0
 _UNKNOWN_SPACING = 100.0
-# The overview is reread at most once a second, and less often if that would take more than this
+# The overview is reread at most twice a second, and less often if that would take more than this
 # share of a core, however many people watch.
 _REFRESH_SHARE = 0.04
 
@@ -86,7 +86,7 @@ class Board:
                 for stream, entry, event in self._overview.breaks()
             ],
         }
-        self._due = time.monotonic() + max(0.9, (time.thread_time() - began) / _REFRESH_SHARE)
+        self._due = time.monotonic() + max(0.5, (time.thread_time() - began) / _REFRESH_SHARE)
 
     def _in_order(self, sort: str, descending: bool) -> list[Asset]:
         """Ties go by name, and assets with no value come last either way."""

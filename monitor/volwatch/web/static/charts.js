@@ -5,6 +5,30 @@ import { $, count, mark, moment, number } from "./format.js";
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 const paint = (name) => () => colour(name);
 const line = (name, width, more) => ({ stroke: paint(name), width, points: { show: false }, ...more });
+const tick = (value) => number(value).replace(/(\.\d*?[1-9])0+(?=$|e)|\.0+(?=$|e)/, "$1");
+const logarithm = (value) => (value > 0 ? Math.log10(value) : null);
+
+// The forecast sets the range and the band may only widen it a little, since after a shock the
+// band dwarfs everything else. The floor of a flat stretch is cut off likewise.
+function volatilityRange(plot, low, high) {
+  const values = plot.data[3].filter((value) => value != null);
+  if (!values.length) return [-3, -2];
+  const top = Math.min(high, Math.max(...values) + 0.2) + 0.04;
+  return [Math.max(low, Math.min(...values) - 0.2, top - 3) - 0.04, top];
+}
+
+// Round values on the logarithmic axis: the finest set that leaves room for its labels.
+function roundValues(plot, _, low, high) {
+  const room = plot.bbox.height / devicePixelRatio / 24;
+  let ticks = [];
+  for (const steps of [[1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8], [1, 1.5, 2, 3, 5, 7], [1, 2, 5], [1, 3], [1]]) {
+    const decades = [0, 1, 2, 3, 4].map((n) => Math.floor(low) + n);
+    ticks = decades.flatMap((decade) => steps.map((step) => decade + Math.log10(step)));
+    ticks = ticks.filter((value) => value >= low && value <= high);
+    if (ticks.length <= room) break;
+  }
+  return ticks;
+}
 
 export class Charts {
   // `hover` is called with the forecast under the pointer, or undefined when it leaves.
@@ -21,9 +45,12 @@ export class Charts {
       this.plot("volatility-chart", hover, {
         series: [line("band", 0), line("band", 0), line("accent", 1.75)],
         bands: [{ series: [1, 2], fill: paint("band") }],
+        range: volatilityRange,
+        labels: { splits: roundValues, values: (_, ticks) => ticks.map((value) => tick(10 ** value)) },
       }),
       this.plot("interval-chart", hover, {
         series: [line("bars", 1.25, { paths: steps })],
+        range: (_, low, high) => [0, 1.08 * (high || 10)],
         dated: true,
       }),
     ];
@@ -39,9 +66,10 @@ export class Charts {
     const x = column((p) => p.seq);
     // Each return stands against the limit that was forecast for it, one step earlier.
     const limits = column((_, place) => points[place - 1]?.risk[level]?.var);
+    const volatilities = [(p) => p.band?.high, (p) => p.band?.low, (p) => p.volatility];
     const data = [
       [x, column((p) => p.return), limits.map((loss) => loss && -loss)],
-      [x, column((p) => p.band?.high), column((p) => p.band?.low), column((p) => p.volatility)],
+      [x, ...volatilities.map((read) => column((p) => logarithm(read(p))))],
       [x, column((p) => p.interval)],
     ];
     this.plots.forEach((plot, place) => plot.setData(data[place]));
@@ -60,7 +88,7 @@ export class Charts {
     return days > 6 ? date : days > 0.5 ? `${date.slice(5)} ${clock.slice(0, 5)}` : clock;
   }
 
-  plot(id, hover, { series, bands, shocks, dated }) {
+  plot(id, hover, { series, bands, range, labels, shocks, dated }) {
     const box = $(id);
     const axis = {
       stroke: paint("soft"),
@@ -68,8 +96,6 @@ export class Charts {
       grid: { stroke: paint("line"), width: 1 },
       ticks: { show: false },
     };
-    const fromZero = (_, low, high) => [0, high > 0 ? high * 1.08 : 1];
-    const tick = (value) => (value && Math.abs(value) < 1e-5 ? value.toExponential(1) : number(value));
     const options = {
       width: 0,
       height: 0,
@@ -78,7 +104,7 @@ export class Charts {
       cursor: { y: false, drag: { x: false }, points: { show: false }, sync: { key: "asset" } },
       scales: {
         x: { time: false, range: (_, first, last) => [Math.min(first, last - 20) - 0.5, last + 0.5] },
-        y: shocks ? {} : { range: fromZero },
+        y: range ? { range } : {},
       },
       axes: [
         {
@@ -88,7 +114,7 @@ export class Charts {
           incrs: [1, 2, 5, 10, 20, 50, 100, 200, 500],
           values: (_, ticks) => ticks.map((seq) => (dated ? this.label(seq) : "")),
         },
-        { ...axis, size: 62, space: 26, values: (_, ticks) => ticks.map((v) => tick(v).replace(/(\.\d*?[1-9])0+$|\.0+$/, "$1")) },
+        { ...axis, size: 62, space: 26, values: (_, ticks) => ticks.map(tick), ...labels },
       ],
       series: [{}, ...series],
       bands,
@@ -109,7 +135,7 @@ export class Charts {
     const { left, top, width, height } = plot.bbox;
     const from = Math.max(left, plot.valToPos(last.seq - last.interval + 0.5, "x", true));
     plot.ctx.save();
-    plot.ctx.fillStyle = colour("tint");
+    plot.ctx.fillStyle = colour("window");
     plot.ctx.fillRect(from, top, left + width - from, height);
     plot.ctx.restore();
   }

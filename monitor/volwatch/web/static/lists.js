@@ -53,7 +53,7 @@ export function showBreaks(breaks, select) {
     const button = element("button");
     button.append(
       element("span", event.asset, "name"),
-      element("span", `${sign} ${word} ${event.direction}`, `what ${tone}`),
+      element("span", `${sign} ${word} ${event.kind === "shock" ? "" : event.direction}`, `what ${tone}`),
       element("span", levels, "levels"),
       element("span", moment(event.time), "when"),
     );
