@@ -1,10 +1,10 @@
 """The series that name an asset. There are only so many, however many assets there are."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 
-from volwatch.messages import Break, Forecast
+from volwatch.messages import Break
 from volwatch.metrics.snapshot import BreakSeries
-from volwatch.overview import Brief
 from volwatch.settings.watch import Watch
 from volwatch.text import matches
 
@@ -15,7 +15,7 @@ class Volatilities:
     def __init__(self, settings: Watch) -> None:
         self._patterns = settings.metrics_assets
         self._room = settings.metrics_max_assets
-        self._listed: dict[str, dict[bytes, float | None]] = {}
+        self._listed: dict[str, dict[bytes, float]] = {}
         self._judged: dict[str, set[bytes]] = {}
 
     @property
@@ -23,19 +23,17 @@ class Volatilities:
         """Whether another asset can be listed."""
         return self._room > 0
 
-    def update(
-        self, stream: str, assets: Sequence[bytes], forecasts: Sequence[Forecast | Brief]
-    ) -> None:
-        """Take a batch's forecasts, in order, beside the names of their assets."""
+    def update(self, stream: str, assets: Sequence[bytes], values: Iterable[float]) -> None:
+        """Take a batch's volatilities, in order and NaN while warming, beside the names of their assets."""
         listed = self._listed.get(stream)
         if not listed and not self._room:
             return
-        newest = dict(zip(assets, forecasts, strict=True))
+        newest = dict(zip(assets, values, strict=True))
         listed = self._listed.setdefault(stream, {})
         if self._room:
             self._admit(self._judged.setdefault(stream, set()), listed, newest)
         for asset in listed.keys() & newest.keys():
-            listed[asset] = newest[asset].volatility
+            listed[asset] = newest[asset]
 
     def forget(self, stream: str, asset: bytes) -> None:
         """Free one asset's place."""
@@ -55,16 +53,16 @@ class Volatilities:
             (stream, asset.decode()): value
             for stream, listed in self._listed.copy().items()
             for asset, value in listed.copy().items()
-            if value is not None
+            if not math.isnan(value)
         }
 
-    def _admit(self, judged: set[bytes], listed: dict[bytes, float | None], newest: dict) -> None:
+    def _admit(self, judged: set[bytes], listed: dict[bytes, float], newest: dict) -> None:
         for asset in sorted(set(newest).difference(judged)):
             if not self._room:
                 return
             judged.add(asset)
             if matches(asset.decode(), self._patterns):
-                listed[asset] = None
+                listed[asset] = math.nan
                 self._room -= 1
 
 

@@ -1,5 +1,6 @@
 """What a worker records. The work is per batch, with no Python step per accepted entry."""
 
+import math
 import time
 import uuid
 from bisect import bisect_left
@@ -50,8 +51,8 @@ class Metrics:
             counts["batch_duration_seconds", "sum"] += seconds
             self._count_latencies(entries, now)
             self._last_entry[stream] = now
-        counts["forecasts",] += len(outcome.forecasts)
-        self._volatilities.update(stream, outcome.assets, outcome.forecasts)
+        counts["forecasts",] += len(outcome.assets)
+        self._volatilities.update(stream, outcome.assets, outcome.volatility)
         for reject in outcome.rejects:
             counts["rejects", reject.reason] += 1
         for event in outcome.breaks:
@@ -80,7 +81,8 @@ class Metrics:
                 self._last_breaks.add(keys.stream, event, _seconds(entry))
         while self._volatilities.has_room:
             found = {name: b for name, data in latest.items() if (b := decoded(BRIEF, data))}
-            self._volatilities.update(keys.stream, list(found), list(found.values()))
+            values = [math.nan if b.volatility is None else b.volatility for b in found.values()]
+            self._volatilities.update(keys.stream, list(found), values)
             if not cursor:
                 break
             cursor, latest = redis.hscan(keys("latest"), cursor, count=_MOST_RECALLED)
