@@ -53,7 +53,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, settings: Settings) -> int:
-    http = "off" if args.once else _address(settings)
+    http = "off" if args.once else page_address(settings)
     with _cleanup() as stack:
         with _uninterrupted():
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="volwatch-demo-"))
@@ -122,7 +122,7 @@ class _Watcher:
         time.sleep(seconds)
 
 
-def _address(settings: Settings) -> str:
+def page_address(settings: Settings) -> str:
     """The page's address: the usual one if it is free, or else any free port."""
     if settings.http == "off":
         return "off"
@@ -139,7 +139,7 @@ def _address(settings: Settings) -> str:
 def _daemon(url: str, model: str, http: str) -> Iterator[subprocess.Popen[bytes]]:
     # The user's own settings, such as a cluster or bars, are not meant for this daemon.
     foreign = {f"VOLWATCH_{name.upper()}" for name in [*Settings.model_fields, "config"]}
-    flags = ["--redis", url, "--model", model, "--http", http, "--log-level", "warning"]
+    flags = ["--redis", url, "--model", model, "--http", http, "--log-level", "error"]
     # In a session of its own, so that Ctrl-C reaches only the demo, which stops things in order.
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", "volwatch", "run", *flags],

@@ -20,7 +20,7 @@ from volwatch.times import DAY, SECOND, epoch_unit, in_range, parse_time
 
 _SERIAL_OF_EPOCH = 25_569
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(Z|[-+]\d\d:\d\d)?)?")
-# What NumPy reads the same way, and three times as fast.
+# What NumPy reads the same way, a column at a time.
 _PLAIN_UTC = re.compile(
     r"(?:19|20)\d\d-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?Z?)?", re.ASCII
 )

@@ -155,7 +155,7 @@ def _aligned(names: Row, kinds: list[str]) -> Row:
 
 
 def _drop_false_roles(columns: list[Column]) -> None:
-    """Among many tickers PX, NAV and LOW are tickers too; and "data" is a date only if it is one."""
+    """Among many tickers PX, NAV and LOW are tickers too; "data" need not be a date."""
     numeric = [column for column in columns[1:] if column.kind == "number"]
     tickers = [c for c in numeric if not c.role and re.fullmatch(r"[A-Z\d.^=/-]{1,9}", c.name)]
     wide = len(tickers) >= max(5, 0.75 * len(numeric))
