@@ -24,7 +24,7 @@ class Volatilities:
         return self._room > 0
 
     def update(self, stream: str, assets: Sequence[bytes], values: Iterable[float]) -> None:
-        """Take a batch's volatilities, in order and NaN while warming, beside the names of their assets."""
+        """Take a batch's volatilities, in order, beside their assets. NaN stands for warming."""
         listed = self._listed.get(stream)
         if not listed and not self._room:
             return
