@@ -11,7 +11,7 @@ import pytest
 from tests.support.needs import program
 from tests.watch.live import samples, select
 from tests.watch.published import event, forecast, publish
-from volwatch import Break, Forecast
+from volwatch import Break
 from volwatch.keys import Keys
 from volwatch.metrics import Metrics
 from volwatch.metrics.scrape import Scraper
@@ -33,7 +33,7 @@ class Daemon:
     def commit(self, forecasts=(), breaks=(), rejects=(), stream="s", worker=0):
         outcome = Outcome(
             assets=[message["asset"].encode() for message in forecasts],
-            forecasts=msgspec.convert(forecasts, list[Forecast]),
+            volatility=[message["volatility"] for message in forecasts],
             breaks=msgspec.convert(breaks, list[Break]),
             rejects=list(rejects),
         )

@@ -103,7 +103,7 @@ def _printer(
         if args.output == "breaks":
             note = "  (historical)" if message.historical else ""
             return f"{formats.describe(message)}{note}\n".encode()
-        return table(Outcome(forecasts=[message]))
+        return table(Outcome(forecast_data=[fields[b"data"]]))
 
     return line
 
