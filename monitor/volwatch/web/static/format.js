@@ -32,7 +32,7 @@ export function change(ratio) {
 export function duration(seconds) {
   const units = [[172800, 86400, "days"], [7200, 3600, "h"], [120, 60, "min"]];
   const [, size, name] = units.find(([from]) => seconds >= from) ?? [0, 1, "s"];
-  return `${Math.max(0, Math.floor(seconds / size))} ${name}`;
+  return `${Math.max(0, Math.floor(seconds / size))}\u00a0${name}`;
 }
 
 // An ISO time in UTC, as a date alone when it is midnight.

@@ -18,7 +18,7 @@ function arrange(parent, items, keyOf, create, update) {
 export function showAssets(rows, selected, select) {
   const create = (row) => {
     const line = element("tr");
-    for (const style of ["", "", "", "wide", "", ""]) line.append(element("td", "", style));
+    for (const style of ["", "", "", "wide", "wide", ""]) line.append(element("td", "", style));
     line.cells[0].append(element("button", row.asset, "name"));
     line.cells[5].append(element("span"), element("span", "", "word"), element("span"));
     line.onclick = () => select(row);
@@ -38,6 +38,7 @@ export function showAssets(rows, selected, select) {
     const { sign, word, tone } = event ? mark(event) : { sign: "–", word: "", tone: "" };
     const [signed, named, dated] = last.children;
     signed.className = tone;
+    last.title = event ? `${word} ${event.direction}, ${moment(event.time)}` : "";
     write(signed, `${sign} `);
     write(named, word && `${word} `);
     write(dated, event ? brief(event.time, row.time) : "");
