@@ -49,8 +49,8 @@ def start_daemon(tmp_path):
     """
     started = []
 
-    def start(*flags, wait=True, env=None):
-        started.append(Daemon(tmp_path, "--model", "constant", *flags, env=env))
+    def start(*flags, wait=True, **keywords):
+        started.append(Daemon(tmp_path, "--model", "constant", *flags, **keywords))
         return started[-1].wait_ready() if wait else started[-1]
 
     yield start

@@ -1,6 +1,7 @@
 """Real servers and daemons on loopback, for tests and benchmarks."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -66,11 +67,11 @@ class RedisServer:
 class Daemon:
     """A `volwatch run` process, with its page at `http` and its output in `log`."""
 
-    def __init__(self, folder, *flags, env=None):
+    def __init__(self, folder, *flags, env=None, program=("-m", "volwatch")):
         port = free_port()
         self.http = f"http://127.0.0.1:{port}"
         self._log = Path(folder) / f"daemon-{port}.log"
-        command = [sys.executable, "-m", "volwatch", "run", "--http", f"127.0.0.1:{port}"]
+        command = [sys.executable, *program, "run", "--http", f"127.0.0.1:{port}"]
         with self._log.open("w") as log:
             self.process = subprocess.Popen(
                 [*command, *map(str, flags)], stdout=log, stderr=log, env=os.environ | (env or {})
@@ -90,6 +91,21 @@ class Daemon:
             return error.code, error.read().decode()
         except OSError:
             return None, ""
+
+    def metric(self, name):
+        """The sum of the series of `volwatch_<name>`."""
+        series = re.findall(rf"^volwatch_{name}(?:{{.*}})? (\S+)$", self.get("/metrics")[1], re.M)
+        return sum(map(float, series))
+
+    def wait_for_log(self, text):
+        wait_for(lambda: text in self.log, PATIENCE, f"{text!r} in the log")
+
+    def wait_for_trouble(self, text=""):
+        def troubled():
+            status, reason = self.get("/readyz")
+            return status == 503 and text in reason
+
+        wait_for(troubled, what=f"/readyz to fail with {text!r}")
 
     def wait_ready(self):
         def ready():

@@ -2,12 +2,11 @@
 
 import json
 import logging
-from contextlib import suppress
 from typing import Any
 
-from redis import ResponseError
+from redis import RedisError, ResponseError
 
-from volwatch.connection import connect
+from volwatch.connection import connect, is_mistake
 from volwatch.daemon import scripts
 from volwatch.daemon.discovery import is_glob
 from volwatch.daemon.leases import UNHASHABLE
@@ -37,6 +36,8 @@ def check_server(settings: Settings) -> None:
     """Raise `InputError` if the server will not do, and Redis's own error if it cannot be asked."""
     with connect(settings) as client:
         nodes = [client]
+        if settings.sentinel:
+            _check_sentinels(client.connection_pool.sentinel_manager.sentinels, settings)
         if settings.cluster:
             nodes = [client.get_redis_connection(node) for node in client.get_primaries()]
         infos = [_info(node) for node in nodes]
@@ -57,10 +58,25 @@ def check_server(settings: Settings) -> None:
         )
 
 
+def _check_sentinels(sentinels: list[Any], settings: Settings) -> None:
+    """Tell a wrong name, login or address from a failover, which to the client look alike."""
+    failures: list[RedisError] = []
+    for sentinel in sentinels:
+        try:
+            names = sentinel.sentinel_masters()
+        except RedisError as error:
+            failures.append(error)
+            continue
+        if settings.sentinel not in names:
+            known = ", ".join(names) or "none"
+            raise InputError(f"--sentinel: no master has that name; the Sentinel has {known}")
+        return
+    if any("unknown command" in str(failure) for failure in failures):
+        raise InputError(f"--sentinel: {settings.address} is not a Sentinel")
+    raise next(filter(is_mistake, failures), failures[0])
+
+
 def _info(node: Any) -> dict[str, Any]:
-    # Unlike INFO, this needs no right, and it fails while the server is loading its data.
-    with suppress(ResponseError):
-        node.ping()
     try:
         return dict(node.info())
     except ResponseError:

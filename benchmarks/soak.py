@@ -1,0 +1,148 @@
+"""Kill the daemon again and again under load, and check its output: `python -m benchmarks.soak`.
+
+The forecasts are compared, one by one, with those of `volwatch replay` on the same entries.
+Memory is measured in a second pass with no kills, since every kill would hide a leak.
+"""
+
+import argparse
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import msgspec
+import redis
+
+from benchmarks.daemon_load import add, turns
+from tests.support.servers import Daemon, wait_for
+from volwatch.embedded import Embedded, free_port
+from volwatch.keys import Keys
+
+STREAM = "returns"
+ASSETS = 100
+# The growth of memory, from the first quarter's peak to the last's, that still counts as flat.
+FLAT = 1.05
+
+
+def timed_entries() -> Iterator[dict[str, str]]:
+    for number, entry in enumerate(turns(ASSETS)):
+        yield entry | {"time": str(1_600_000_000 + 60 * (number // ASSETS))}
+
+
+def finish(client: redis.Redis, keys: Keys, last: bytes) -> None:
+    wait_for(lambda: client.hget(keys("control"), "offset") == last, 3600, "the last commit")
+
+
+def run_with_kills(client, start, entries: int, kills: int, seed: int) -> int:
+    """Feed everything, and give the number of kills that found work under way."""
+    chance, load, keys = random.Random(seed), timed_entries(), Keys("volwatch", STREAM)
+    busy = fed = 0
+    for life in range(1, kills + 1):
+        share = entries * life // kills - fed
+        last, fed = add(client, STREAM, load, share), fed + share
+        daemon = start("--batch-size", chance.choice([10, 100, 2000]))
+        try:
+            # Most kills fall among the commits, and some during the start or the restore.
+            done = client.xlen(keys("forecasts"))
+            target = done + chance.uniform(-0.1, 0.9) * (fed - done)
+            while client.xlen(keys("forecasts")) <= target and daemon.process.poll() is None:
+                time.sleep(0.002)
+            time.sleep(chance.uniform(0, 2.0 if target < done else 0.01))
+            assert daemon.process.poll() is None, daemon.log
+        finally:
+            daemon.kill()
+        busy += client.hget(keys("control"), "offset") != last
+    daemon = start()
+    try:
+        finish(client, keys, last)
+    finally:
+        daemon.stop()
+    return busy
+
+
+def published(client: redis.Redis) -> Iterator[bytes]:
+    after = b"0"
+    while rows := client.xrange(Keys("volwatch", STREAM)("forecasts"), b"(" + after, count=5000):
+        yield from (fields[b"data"] for _, fields in rows)
+        after = rows[-1][0]
+
+
+def replayed(folder: str, entries: int, model: str) -> Iterator[bytes]:
+    path = Path(folder, "entries.csv")
+    with path.open("w") as file:
+        file.write("asset,return,time\n")
+        file.writelines(",".join(e.values()) + "\n" for e in islice(timed_entries(), entries))
+    command = [sys.executable, "-m", "volwatch", "replay", path, "--model", model]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as replay:
+        yield from replay.stdout
+    assert replay.returncode == 0
+
+
+def digests(messages: Iterator[bytes]) -> Iterator[tuple[tuple[str, int], int]]:
+    for data in messages:
+        message = msgspec.json.decode(data) | {"source_id": None}
+        yield (message["asset"], message["seq"]), hash(msgspec.json.encode(message))
+
+
+def compare(found: Iterator[bytes], expected: Iterator[bytes]) -> dict[str, int]:
+    wanted, seen, newest = dict(digests(expected)), set(), Counter()
+    faults = dict.fromkeys(("lost", "doubled", "reordered", "different"), 0)
+    for (asset, seq), digest in digests(found):
+        faults["doubled"] += (asset, seq) in seen
+        faults["reordered"] += seq < newest[asset]
+        faults["different"] += wanted.get((asset, seq)) != digest
+        seen.add((asset, seq))
+        newest[asset] = max(newest[asset], seq)
+    return faults | {"lost": len(wanted.keys() - seen)}
+
+
+def memory_by_quarter(client, start, entries: int) -> list[float]:
+    """The peak resident megabytes of one daemon in each quarter of the whole backlog."""
+    daemon = start("--prefix", "calm", "--retention", 1000).wait_ready()
+    peaks, done = [0.0] * 4, 0
+    try:
+        while done < entries:
+            quarter = int(4 * done / entries)
+            time.sleep(0.05)
+            size = daemon.metric("process_resident_memory_bytes")
+            peaks[quarter] = max(peaks[quarter], size / 1e6)
+            done = daemon.metric("entries_total")
+            assert daemon.process.poll() is None, daemon.log
+    finally:
+        daemon.stop()
+    return peaks
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--entries", type=int, default=1_000_000)
+    parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--model", default="blend")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, Embedded(folder, free_port()) as server:
+        client = redis.Redis.from_url(server.url, protocol=2, socket_timeout=None)
+
+        def start(*flags: object) -> Daemon:
+            shared = ("--redis", server.url, "--model", args.model, "--retention", 0)
+            return Daemon(folder, *shared, *flags)
+
+        busy = run_with_kills(client, start, args.entries, args.kills, args.seed)
+        faults = compare(published(client), replayed(folder, args.entries, args.model))
+        forecasts = client.xlen(Keys("volwatch", STREAM)("forecasts"))
+        peaks = memory_by_quarter(client, start, args.entries)
+    print(f"{args.entries:,} entries, {forecasts:,} forecasts, model {args.model}")
+    print(f"{args.kills} kills, {busy} of them with entries still to commit")
+    print(", ".join(f"{count} {fault}" for fault, count in faults.items()))
+    print("peak memory by quarter, with no kills:", ", ".join(f"{peak:.0f} MB" for peak in peaks))
+    flat = 0 < peaks[-1] <= FLAT * peaks[0]
+    return 0 if flat and forecasts == args.entries and not any(faults.values()) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
