@@ -16,6 +16,7 @@ from volwatch.times import DAY, format_times
 _WEEK = 7 * DAY
 _FIRST_MONDAY = 4 * DAY
 _GAP_BARS = 3
+_MOST_GAIN = 2**62  # So that it can always be stored.
 
 
 class Bars:
@@ -52,7 +53,7 @@ class Bars:
         ticks = track.ticks = track.ticks or Ticks([], time, arrival, 0)
         waited = arrival - ticks.arrival
         gain = ticks.gain + max(time - ticks.newest, 0) - 2 * waited
-        ticks.gain = max(gain, 0) if waited <= self._pause else 0
+        ticks.gain = min(max(gain, 0), _MOST_GAIN) if waited <= self._pause else 0
         if history:
             ticks.gain = max(ticks.gain, self._length)
         ticks.newest, ticks.arrival = max(time, ticks.newest), arrival
