@@ -16,7 +16,9 @@ quick = settings(derandomize=True, deadline=None, max_examples=150, database=Non
 HELD = ("A", 9.0, True, 7, True, 8, "8-0", False)
 TICKS = Ticks([Bar(60, 1.5, True, 7, "7-0", False)], 7, 8, 0)
 RECORD = recent.Recent(
-    Track(1.25, -5, 60, TICKS, Prints(1.5, 0.1, 12, (HELD,))), 77, recent.journal_row(0.5, 3, True)
+    Track(1.25, -5, 60, -9, TICKS, Prints(1.5, 0.1, 12, (HELD,))),
+    77,
+    recent.journal_row(0.5, 3, True),
 )
 FIELDS = np.dtype([("a.flag", "u1"), ("b.sums", "f8", (2, 3))], align=True)
 ARRAYS = {"fields": np.ones(1, FIELDS), "returns": np.ones(3), "times": np.arange(40) * 10**9}

@@ -7,12 +7,13 @@ from volwatch.rejects import Reason, Refusal
 from volwatch.returns.changes import advance, per_step
 from volwatch.returns.track import Batch, Track
 from volwatch.settings.intake import Intake, duration
-from volwatch.times import format_times
+from volwatch.times import DAY, format_times
 
 # A gap is a closed market: ten steps and half an hour. Daily data has none, by a wide margin.
 _GAP_STEPS = 10
 _SHORTEST_GAP = duration("30m")
 _LONGEST_INTRADAY_STEP = duration("6h")
+_LONGEST_WEEKEND = 5 * DAY
 
 
 class Steps:
@@ -40,8 +41,10 @@ class Steps:
         if timed:
             step, gap = track.step, time - track.time
             if gap != step and track.time != NO_TIME:
-                if result and self._scale and _is_long(gap, step):
-                    result = per_step(result, gap, step)
+                if _is_long(gap, step):
+                    if result and self._scale and not _is_routine(gap, track):
+                        result = per_step(result, gap, step)
+                    track.reopened = time
                 track.step = _towards(gap, step)
             track.time = time
             historical = historical or arrival - time > self._history_after + 3 * step
@@ -55,6 +58,14 @@ class Steps:
 
 def _is_long(gap: int, step: int) -> bool:
     return 0 < step <= _LONGEST_INTRADAY_STEP and gap > _GAP_STEPS * step and gap >= _SHORTEST_GAP
+
+
+def _is_routine(gap: int, track: Track) -> bool:
+    """Whether the gap ends a session of under a day, and so is a night or a lunch break.
+
+    Those belong to the daily shape. Left whole, they let the forecast at the close cover the night.
+    """
+    return track.time - track.reopened < DAY and gap <= _LONGEST_WEEKEND
 
 
 def _towards(gap: int, step: int) -> int:

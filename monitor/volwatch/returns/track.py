@@ -49,11 +49,15 @@ class Prints(Struct, array_like=True, gc=False):
 
 
 class Track(Struct, array_like=True, gc=False):
-    """The price and time at which an asset's last return ended, and its usual `step` of time."""
+    """The price and time at which an asset's last return ended, and its usual `step` of time.
+
+    `reopened` is when its last long gap ended.
+    """
 
     price: float | None = None
     time: int = NO_TIME
     step: int = 0
+    reopened: int = NO_TIME
     ticks: Ticks | None = None
     prints: Prints | None = None
 
