@@ -17,12 +17,17 @@ _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
 def configure(settings: Watch) -> None:
-    """Send this process's logs and warnings to standard error. Each worker process calls it."""
+    """Send this process's logs, warnings and crash to standard error. Each worker process calls it."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Json() if settings.log_format == "json" else _Text())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("volwatch").setLevel(settings.log_level.upper())
     logging.captureWarnings(True)
+    sys.excepthook = _log_crash
+
+
+def _log_crash(*exc_info: Any) -> None:
+    logging.getLogger("volwatch").critical("stopped by an error", exc_info=exc_info)
 
 
 def _time(record: logging.LogRecord) -> str:

@@ -1,6 +1,7 @@
 """Following, on a real server, by the blocking client and by its asyncio twin."""
 
 import asyncio
+import re
 import subprocess
 import sys
 import threading
@@ -9,6 +10,7 @@ from itertools import islice
 import pytest
 import redis
 
+from tests.support.needs import ROOT
 from tests.support.servers import wait_for
 from tests.watch.published import event, forecast, publish, series, trim
 from volwatch import AsyncClient, Break, Client, Forecast, InputError
@@ -140,9 +142,14 @@ def test_an_outage_outlasting_the_timeout_is_an_error_and_not_silence(server, co
         next(follower)
 
 
-def test_a_refused_login_is_not_retried_for_ever(server, connect):
-    server.client.execute_command("ACL SETUSER desk on >secret ~* +@all")
-    follower = connect(server.url.replace("//", "//desk:secret@")).forecasts()
+def test_the_documented_acl_suffices_and_a_refused_login_is_not_retried(server, connect):
+    rules = re.search("`(%W~.*)`", (ROOT / "docs/client.md").read_text())[1]
+    server.client.execute_command("ACL SETUSER", "desk", "on", ">secret", *rules.split())
+    client = connect(server.url.replace("//", "//desk:secret@"))
+    follower = client.forecasts()
+    client.send("A", price=1)
+    publish(server.client, "s", series("A", 1, 1))
+    assert next(follower) == client.latest("A")
     server.client.acl_deluser("desk")
     with pytest.raises(redis.AuthenticationError):
         next(follower)

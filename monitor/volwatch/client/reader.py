@@ -43,7 +43,7 @@ class Reader(Generic[T]):
         timeout: float | None,
     ) -> None:
         if timeout is not None and not timeout >= 0:
-            raise InputError("timeout must be None, or seconds from 0 up")
+            raise InputError("the timeout must be 0 or more seconds")
         self._settings = settings
         self._output = output
         self._decode = decode
