@@ -17,7 +17,7 @@ _BUILT_IN = {*vars(logging.makeLogRecord({})), "message", "asctime"}
 
 
 def configure(settings: Watch) -> None:
-    """Send this process's logs, warnings and crash to standard error. Each worker process calls it."""
+    """Send this process's logs, warnings and crash to standard error. Each worker calls it."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Json() if settings.log_format == "json" else _Text())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)

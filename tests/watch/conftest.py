@@ -1,6 +1,7 @@
 """Fixtures for the clients and the HTTP server."""
 
 import asyncio
+from contextlib import ExitStack
 
 import pytest
 
@@ -35,21 +36,22 @@ class Awaited:
             raise StopIteration from None
 
 
-@pytest.fixture(params=["blocking", "asyncio"])
-def connect(request):
-    made = []
-    with asyncio.Runner() as runner:
+@pytest.fixture
+def connect_both():
+    """Make a blocking and an asyncio client from the same arguments."""
+    with asyncio.Runner() as runner, ExitStack() as stack:
 
         def make(*args, **keywords):
-            if request.param == "blocking":
-                made.append((client := Client(*args, **keywords)).close)
-            else:
-                made.append((client := Awaited(runner, AsyncClient(*args, **keywords))).aclose)
-            return client
+            twin = Awaited(runner, AsyncClient(*args, **keywords))
+            stack.callback(twin.aclose)
+            return stack.enter_context(Client(*args, **keywords)), twin
 
         yield make
-        for close in made:
-            close()
+
+
+@pytest.fixture(params=[0, 1], ids=["blocking", "asyncio"])
+def connect(request, connect_both):
+    return lambda *args, **keywords: connect_both(*args, **keywords)[request.param]
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from typing import Any, Generic, Self, SupportsFloat
 
 from volwatch.client import requests
 from volwatch.client.reader import Reader
-from volwatch.client.requests import Assets, Time
+from volwatch.client.requests import Assets, BaseClient, Time
 from volwatch.client.steps import T, run_async
 from volwatch.connection import connect_async
 from volwatch.messages import Break, Forecast
@@ -41,22 +41,10 @@ class AsyncFollower(Generic[T]):
         return message
 
 
-class AsyncClient:
+class AsyncClient(BaseClient):
     """The asyncio twin of `Client`, with the same arguments. It connects on first use."""
 
-    def __init__(
-        self,
-        url: str | None = None,
-        *,
-        stream: str = "returns",
-        prefix: str = "volwatch",
-        cluster: bool = False,
-        sentinel: str | None = None,
-    ) -> None:
-        self._server = requests.server(
-            url, stream, prefix=prefix, cluster=cluster, sentinel=sentinel
-        )
-        self._redis = connect_async(self._server)
+    _connect = staticmethod(connect_async)
 
     async def send(
         self,

@@ -4,7 +4,7 @@ from typing import Any, Generic, Self, SupportsFloat
 
 from volwatch.client import requests
 from volwatch.client.reader import Reader
-from volwatch.client.requests import Assets, Time
+from volwatch.client.requests import Assets, BaseClient, Time
 from volwatch.client.steps import T, run
 from volwatch.connection import connect
 from volwatch.messages import Break, Forecast
@@ -37,7 +37,7 @@ class Follower(Generic[T]):
         return message
 
 
-class Client:
+class Client(BaseClient):
     """A connection to the Redis that a daemon works on. Threads may share it, but not a follower.
 
     Parameters
@@ -49,19 +49,7 @@ class Client:
         The input stream that `send` writes to. Reading covers all streams.
     """
 
-    def __init__(
-        self,
-        url: str | None = None,
-        *,
-        stream: str = "returns",
-        prefix: str = "volwatch",
-        cluster: bool = False,
-        sentinel: str | None = None,
-    ) -> None:
-        self._server = requests.server(
-            url, stream, prefix=prefix, cluster=cluster, sentinel=sentinel
-        )
-        self._redis = connect(self._server)
+    _connect = staticmethod(connect)
 
     def send(
         self,

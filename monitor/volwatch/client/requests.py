@@ -1,7 +1,7 @@
 """What a client asks of Redis, whether it blocks or not."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date
 from typing import Any, SupportsFloat, TypeVar
 
@@ -23,9 +23,23 @@ Assets = str | Iterable[str] | None
 _OUTPUTS = {Forecast: "forecasts", Break: "breaks"}
 
 
-def server(url: str | None, stream: str, **others: Any) -> Server:
-    """A client's arguments as settings. The environment plays no part."""
-    return settings.validate({"redis": url, "streams": [stream], **others})
+class BaseClient:
+    """The arguments that both clients take. The environment plays no part."""
+
+    _connect: Callable[[Server], Any]
+
+    def __init__(
+        self,
+        url: str | None = None,
+        *,
+        stream: str = "returns",
+        prefix: str = "volwatch",
+        cluster: bool = False,
+        sentinel: str | None = None,
+    ) -> None:
+        topology = {"redis": url, "cluster": cluster, "sentinel": sentinel}
+        self._server = settings.validate({**topology, "streams": [stream], "prefix": prefix})
+        self._redis = self._connect(self._server)
 
 
 def send(
