@@ -40,6 +40,8 @@ def bars():
         (dated("aika,avaus,ylin,alin,päätös", bars()), "column", "päätös", ("price", 99.99)),
         (f'date,close\n{A},"1,234"\n{B},"1,240"', "decimal", "point", ("price", 1234)),
         (f"date;close\n{A};1.002\n{B};998", "decimal", "comma", ("price", 1002)),
+        ("when,close\n2024Q2,5\n2024Q1,6", "time_column", "none", ("price", 5)),
+        (",close\n45321,5\n45322,6", "date_format", "serial", ("price", 5)),
         ("time,price\n09:30,5\n09:31,6", "time_column", "none", ("price", 5)),
         (
             f"date,who,close\n{A},a,5\n{A},b,9\n{B},a,5\n{B},b,9",

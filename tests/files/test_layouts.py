@@ -90,6 +90,7 @@ LAYOUTS = {
     "r": table('"Date" "Close"', '"{i}" "{d}" {p}'),
     "r, dates as row names": table('"Open","Close"', '"{d}",{o},{p}'),
     "serials": table("Date,Close", "{serial},{p}"),
+    "three header rows": table("Price,Close,Open\nTicker,x,x\nDate,,", "{serial},{p},{o}"),
     "constant currency": table("Date,Close,Currency", "{d},{p},EUR"),
     "quotes": table("time,bid,ask", "{d},{o},{ask}"),
     "line break in a cell": table("time,note,price", '{d},"a\nb, c",{p}'),

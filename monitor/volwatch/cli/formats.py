@@ -1,5 +1,7 @@
 """Forecasts and breaks as JSON Lines, as CSV, and as text for a terminal."""
 
+from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Iterable
 
 from volwatch.messages import Break, Forecast
@@ -12,71 +14,77 @@ def json_lines(messages: list[bytes]) -> bytes:
     return b"\n".join([*messages, b""])
 
 
-class Csv:
+class _Rows(ABC):
+    """Turns one outcome after another into text: a header once, and then each forecast."""
+
+    _started = False
+
+    def __call__(self, outcome: Outcome) -> bytes:
+        events = defaultdict(list)
+        for event in outcome.breaks:
+            events[event.asset, event.seq].append(event)
+        lines = [self._row(f, events.get((f.asset, f.seq), [])) for f in outcome.forecasts]
+        if lines and not self._started:
+            self._started = True
+            lines.insert(0, self._header(outcome.forecasts[0]))
+        return "\n".join([*lines, ""]).encode()
+
+    @abstractmethod
+    def _header(self, first: Forecast) -> str: ...
+
+    @abstractmethod
+    def _row(self, forecast: Forecast, events: list[Break]) -> str: ...
+
+
+class Csv(_Rows):
     """One row a forecast, with the nested fields spread over columns."""
 
     _PLAIN = ("seq", "time", "source_id", "model", "status")
     _NUMBERS = ("variance", "volatility", "annualised_volatility", "interval", "regime_age")
 
-    def __init__(self) -> None:
-        self._started = False
-
-    def __call__(self, outcome: Outcome) -> bytes:
-        events = _by_forecast(outcome.breaks)
-        lines = []
-        for forecast in outcome.forecasts:
-            if not self._started:
-                self._started = True
-                lines.append(",".join(self._header(forecast)))
-            band, params = forecast.band, forecast.params
-            cells = [getattr(forecast, name) for name in self._PLAIN]
-            cells += [forecast.last_return, *(getattr(forecast, name) for name in self._NUMBERS)]
-            cells += [band.low, band.high] if band else [None] * 2
-            if params:
-                orders = (params.alpha, params.beta, params.gamma or [])
-                cells += [params.omega, *(sum(each) if each else None for each in orders)]
-            else:
-                cells += [None] * 4
-            for horizon in forecast.horizons.values():
-                cells += [horizon.variance, horizon.total_variance]
-            for risk in forecast.risk.values():
-                cells += [risk.var, risk.es]
-            found = events.get((forecast.asset, forecast.seq), [])
-            cells.append(" and ".join(f"{event.kind} {event.direction}" for event in found))
-            texts = ["" if cell is None else str(cell) for cell in cells]
-            lines.append(",".join([spreadsheet_text(forecast.asset), *texts]))
-        return _joined(lines)
-
-    def _header(self, forecast: Forecast) -> list[str]:
+    def _header(self, first: Forecast) -> str:
         names = ["asset", *self._PLAIN, "return", *self._NUMBERS, "band_low", "band_high"]
         names += ["omega", "alpha", "beta", "gamma"]
-        names += [f"{of}_{h}" for h in forecast.horizons for of in ("variance", "total_variance")]
-        names += [f"{of}_{level}" for level in forecast.risk for of in ("var", "es")]
-        return [*names, "event"]
+        names += [f"{of}_{h}" for h in first.horizons for of in ("variance", "total_variance")]
+        names += [f"{of}_{level}" for level in first.risk for of in ("var", "es")]
+        return ",".join([*names, "event"])
+
+    def _row(self, forecast: Forecast, events: list[Break]) -> str:
+        band, params = forecast.band, forecast.params
+        cells = [getattr(forecast, name) for name in self._PLAIN]
+        cells += [forecast.last_return, *(getattr(forecast, name) for name in self._NUMBERS)]
+        cells += [band.low, band.high] if band else [None] * 2
+        if params:
+            orders = (params.alpha, params.beta, params.gamma or [])
+            cells += [params.omega, *(sum(each) if each else None for each in orders)]
+        else:
+            cells += [None] * 4
+        for horizon in forecast.horizons.values():
+            cells += [horizon.variance, horizon.total_variance]
+        for risk in forecast.risk.values():
+            cells += [risk.var, risk.es]
+        cells.append(" and ".join(f"{event.kind} {event.direction}" for event in events))
+        texts = ["" if cell is None else str(cell) for cell in cells]
+        return ",".join([spreadsheet_text(forecast.asset), *texts])
 
 
-class Table:
+class Table(_Rows):
     """Aligned columns for reading, with each break below the forecast that found it."""
 
     def __init__(self, assets: Iterable[str]) -> None:
         self._width = max(len(printable(asset)) for asset in ["asset", *assets])
-        self._started = False
 
-    def __call__(self, outcome: Outcome) -> bytes:
-        events = _by_forecast(outcome.breaks)
-        lines = []
-        for forecast in outcome.forecasts:
-            if not self._started:
-                self._started = True
-                names = ("return", "volatility", "annualised", "interval")
-                lines.append(self._line("asset", "time", "seq", names, "status"))
-            numbers = (forecast.last_return, forecast.volatility, forecast.annualised_volatility)
-            cells = ["-" if number is None else f"{number:.4g}" for number in numbers]
-            cells.append(str(forecast.interval or "-"))
-            time = _moment(forecast.time or "-")
-            lines.append(self._line(forecast.asset, time, forecast.seq, cells, forecast.status))
-            lines += (f"  ! {describe(e)}" for e in events.get((forecast.asset, forecast.seq), []))
-        return _joined(lines)
+    def _header(self, first: Forecast) -> str:
+        names = ("return", "volatility", "annualised", "interval")
+        return self._line("asset", "time", "seq", names, "status")
+
+    def _row(self, forecast: Forecast, events: list[Break]) -> str:
+        numbers = (forecast.last_return, forecast.volatility, forecast.annualised_volatility)
+        cells = ["-" if number is None else f"{number:.4g}" for number in numbers]
+        cells.append(str(forecast.interval or "-"))
+        time = _moment(forecast.time or "-")
+        line = self._line(forecast.asset, time, forecast.seq, cells, forecast.status)
+        return "\n  ! ".join([line, *map(describe, events)])
 
     def _line(self, asset: str, time: str, seq: object, cells: Iterable[str], status: str) -> str:
         numbers = "".join(f"{cell:>11}" for cell in cells)
@@ -107,14 +115,3 @@ def spreadsheet_text(text: str) -> str:
 
 def _moment(time: str) -> str:
     return time.removesuffix("T00:00:00Z")
-
-
-def _by_forecast(breaks: list[Break]) -> dict[tuple[str, int], list[Break]]:
-    events: dict[tuple[str, int], list[Break]] = {}
-    for event in breaks:
-        events.setdefault((event.asset, event.seq), []).append(event)
-    return events
-
-
-def _joined(lines: list[str]) -> bytes:
-    return "\n".join([*lines, ""]).encode()

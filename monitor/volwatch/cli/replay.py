@@ -57,7 +57,7 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
             if breaks:
                 _write(breaks, formats.json_lines(outcome.break_data), args.breaks)
             _write(sys.stdout.buffer, render(outcome), "standard output")
-            totals.update(forecast=len(outcome.forecasts), reject=len(outcome.rejects))
+            totals.update(forecast=len(outcome.assets), reject=len(outcome.rejects))
             totals.update(event.kind for event in outcome.breaks)
             for reject in outcome.rejects:
                 rejects.add(reject.reason, reject.source_id, reject.detail)

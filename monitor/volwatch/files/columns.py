@@ -33,7 +33,6 @@ def asset_column(
     if settings.asset_column:
         wanted = settings.asset_column
         return None if wanted == "none" else header.find(wanted, "--asset-column")
-    # The corner of a header of two rows names those rows, not the column below it.
     free = [c for c in header.columns if c not in times and c.kind != "date" and any(c.cells)]
     if named := [column for column in free if column.role == "asset"]:
         return min(named, key=lambda column: column.rank)

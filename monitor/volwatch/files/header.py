@@ -92,7 +92,7 @@ def find_header(table: Table) -> Header:
         passed = [
             (table.sample_lines[i], rows[i])
             for i in range(at + 1, start)
-            if i != tickers and (any(rows[i][1:]) or not known(rows[i]))
+            if i != tickers and not _take_time_name(columns, rows[i])
         ]
     return Header(columns, at is not None, table.sample_lines[start], passed)
 
@@ -174,13 +174,21 @@ def _take_tickers(columns: list[Column], row: Row) -> bool:
         filled.append(cell or (filled[-1] if filled else ""))
     pairs = {(column.name, cell_at(filled, column.index)) for column in prices}
     tells_apart = len({column.name for column in prices}) < len(pairs) == len(prices)
-    if not tells_apart and squash(row[0]) not in ("ticker", "tickers", "symbols"):
+    labelled = {squash(row[0]), squash(row[-1])} & {"ticker", "tickers", "symbols"}
+    if not tells_apart and not (labelled and len(row) >= len(columns)):
         return False
-    if len(row) < len(columns) and not tells_apart:
+    for column in columns:
+        column.ticker = cell_at(filled, column.index)
+    return True
+
+
+def _take_time_name(columns: list[Column], row: Row) -> bool:
+    """Under a header of two rows, pandas names the times in a third."""
+    cells = [(column, cell) for column, cell in zip(columns, row, strict=False) if cell]
+    if len(cells) != 1 or meaning(cells[0][1])[0] != "time":
         return False
-    for column in columns[1:]:
-        ticker = cell_at(filled, column.index)
-        column.ticker = "" if is_missing(ticker) and ticker != "NA" else ticker
+    column, name = cells[0]
+    column.name, (column.role, column.rank) = name, meaning(name)
     return True
 
 

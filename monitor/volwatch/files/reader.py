@@ -34,7 +34,7 @@ def read_file(path: str | PathLike[str], settings: Settings) -> Spool:
     path = fspath(path)
     label = label_of(path)
     try:
-        with ExitStack() as stack, Progress("rows read") as progress:
+        with ExitStack() as stack, Progress("rows read") as progress, np.errstate(all="ignore"):
             reader = _Reader(Source(path, settings.encoding, stack), settings)
             for lines, rows in reader.table.chunks(reader.header.first_line):
                 reader.take(lines, rows)

@@ -22,7 +22,7 @@ SPELLINGS = {
 COMPACT = r"(18|19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d([0-5]\d)?)?(\.0)?"
 YEAR_2100 = 4_102_444_800 * SECOND
 # A spreadsheet counts days from the end of 1899. These are the years 1927 to 2091.
-_SERIALS = (10_000, 70_000)
+SERIALS = (10_000, 70_000)
 
 
 def exact(text: str) -> Decimal:
@@ -45,7 +45,7 @@ def number_format(column: Column, sample: list[str]) -> str:
     numbers = sorted(set(_numbers(sample))) or [Decimal(0)]
     middle, low = numbers[len(numbers) // 2], numbers[len(numbers) // 20]
     dated = any(word in column.name.lower() for word in ("dat", "fecha", "tarih", "дата", "日"))
-    serial = _SERIALS[0] < low <= middle < _SERIALS[1]
+    serial = SERIALS[0] < low <= middle < SERIALS[1]
     # Seconds would not leave out the two remainders of seven that are the weekend.
     weekdays = len(numbers) > 20 and {int(number) % 7 for number in numbers} == {2, 3, 4, 5, 6}
     if serial and (dated or weekdays):
@@ -53,7 +53,8 @@ def number_format(column: Column, sample: list[str]) -> str:
     if serial or (dated and 0 <= middle < 1e8) or column.holds(r"[0-3]?\d[0-3]\d(19|20)\d\d"):
         raise InputError(
             f"{column} holds numbers such as {middle}, which can be read in several ways; give "
-            "--date-format serial (a spreadsheet's days), epoch, ymd, dmy or mdy"
+            "--date-format serial (a spreadsheet's days), epoch, ymd, dmy or mdy, "
+            "or --time-column none"
         )
     return "epoch"
 

@@ -8,7 +8,7 @@ from volwatch.errors import InputError
 from volwatch.files.dates import split_moment
 from volwatch.files.header import Column, Header
 from volwatch.files.numbers import parse_number
-from volwatch.files.spelling import COMPACT, YEAR_2100
+from volwatch.files.spelling import COMPACT, SERIALS, YEAR_2100
 from volwatch.settings import Settings
 from volwatch.times import SECOND, epoch_unit
 
@@ -32,7 +32,7 @@ def time_columns(header: Header, settings: Settings) -> list[Column]:
         unnamed = [c for c in filled if c.role in ("", "day") and (not c.name or c.index == 0)]
         moments = [c for c in unnamed if _counts_time(c)][:1]
     if not moments:
-        if stray := [*clocks, *named]:
+        if stray := [*clocks, *named, *filter(_mentions_years, filled[:1])]:
             raise InputError(
                 f"{stray[0]} holds no dates that can be read, such as {stray[0].cells[0][:40]!r}; "
                 "give --time-column, or --time-column none for a plain sequence"
@@ -47,6 +47,13 @@ def time_columns(header: Header, settings: Settings) -> list[Column]:
     return [finest if _is_bare_date(moments[0]) else moments[0]]
 
 
+def _mentions_years(column: Column) -> bool:
+    """Dates in an unknown spelling. To ignore them could mean reading the file backwards."""
+    distinct = len(set(column.cells)) == len(column.cells) > 1
+    yearly = column.holds(r"(.*\D)?(19|20)\d\d(\D.*)?")
+    return column.kind == "text" and not column.role and distinct and yearly
+
+
 def _is_bare_date(column: Column) -> bool:
     if column.kind == "date":
         return not any(split_moment(cell)[1] for cell in column.cells[:50])
@@ -54,7 +61,7 @@ def _is_bare_date(column: Column) -> bool:
 
 
 def _counts_time(column: Column) -> bool:
-    """Whether a column's numbers are dates, or epoch times after 1995, and run one way."""
+    """Whether a column's numbers run one way, and are dates, days or epochs after 1995."""
     values = [value for cell in column.cells if 0 < (value := parse_number(cell, "point")) < 1e20]
     if column.kind != "number" or not values:
         return False
@@ -62,4 +69,5 @@ def _counts_time(column: Column) -> bool:
     steps = np.diff(values)
     ordered = min(np.sum(steps > 0), np.sum(steps < 0)) <= 0.1 * len(steps)
     recent = 8e8 * SECOND < middle * epoch_unit(middle) < YEAR_2100
-    return bool(ordered) and (recent or column.holds(COMPACT))
+    daily = SERIALS[0] < middle < SERIALS[1] and np.sum(np.abs(steps) == 1) > len(steps) / 2
+    return bool(ordered and (recent or daily or column.holds(COMPACT)))

@@ -59,7 +59,7 @@ class Layout(Group):
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
         try:
-            "".encode(name or "utf-8")
+            b"text".decode(name or "utf-8", "replace")
         except (LookupError, ValueError):
             raise ValueError("not an encoding such as utf-8, cp1251 or shift_jis") from None
         return name
