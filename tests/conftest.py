@@ -9,8 +9,10 @@ from itertools import count
 import pytest
 
 from tests.support.needs import program
-from tests.support.servers import Daemon, RedisServer
+from tests.support.servers import Daemon, RedisServer, replicated, wait_for
 from volwatch import embedded
+
+QUICK_SYNC = ("--repl-diskless-sync-delay", 0)
 
 
 @pytest.fixture(scope="session")
@@ -39,6 +41,47 @@ def start_server(server_binary, tmp_path):
 def server(start_server):
     """An empty server: `.url`, `.port`, `.client`, `.kill()` and `.start()`."""
     return start_server()
+
+
+@pytest.fixture
+def sentinel(start_server):
+    """A primary named `main`, its replica, and a Sentinel. The servers' password is s3cret."""
+    login = ("--requirepass", "s3cret", "--masterauth", "s3cret", *QUICK_SYNC)
+    primary = start_server(*login, password="s3cret")
+    replica = start_server(*login, "--replicaof", "127.0.0.1", primary.port, password="s3cret")
+    replicated(primary, replica)
+    sentinel = start_server(
+        "--sentinel",
+        config=f"sentinel monitor main 127.0.0.1 {primary.port} 1\n"
+        "sentinel auth-pass main s3cret\n"
+        "sentinel down-after-milliseconds main 1500\n"
+        "sentinel failover-timeout main 5000\n",
+    )
+    wait_for(lambda: sentinel.client.sentinel_slaves("main"))
+    return primary, replica, sentinel
+
+
+@pytest.fixture
+def cluster(start_server):
+    """Three primaries, and a replica of the first."""
+    options = ("--cluster-enabled", "yes", "--cluster-node-timeout", 1500, *QUICK_SYNC)
+    buses = [embedded.free_port() for _ in range(4)]
+    nodes = [start_server(*options, "--cluster-port", bus) for bus in buses]
+    for number, node in enumerate(nodes):
+        node.id = node.client.execute_command("CLUSTER", "MYID")
+        node.client.execute_command("CLUSTER", "SET-CONFIG-EPOCH", number + 1)
+    for node, slots in zip(nodes, [(0, 5460), (5461, 10922), (10923, 16383)], strict=False):
+        node.client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
+    for number, node in enumerate(nodes):
+        for other, bus in list(zip(nodes, buses, strict=True))[:number]:
+            node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", other.port, bus)
+    for node in nodes:
+        wait_for(lambda node=node: node.client.cluster("INFO")["cluster_state"] == "ok")
+    nodes[3].client.execute_command("CLUSTER", "REPLICATE", nodes[0].id)
+    replicated(nodes[0], nodes[3])
+    for node in nodes:
+        wait_for(lambda node=node: b"slave" in node.client.execute_command("CLUSTER", "NODES"))
+    return nodes
 
 
 @pytest.fixture

@@ -30,6 +30,28 @@ def wait_for(condition, timeout=60, what=None):
     return value
 
 
+def replicated(primary, replica):
+    """Wait until the replica has all that the primary has now."""
+    written = primary.client.info("replication")["master_repl_offset"]
+
+    def caught_up():
+        info = replica.client.info("replication")
+        return info["master_link_status"] == "up" and info["slave_repl_offset"] >= written
+
+    wait_for(caught_up, what="replication")
+
+
+def move_slot(slot, source, target, others, meanwhile):
+    """Reshard one key at a time, and call `meanwhile` after each."""
+    target.client.execute_command("CLUSTER", "SETSLOT", slot, "IMPORTING", source.id)
+    source.client.execute_command("CLUSTER", "SETSLOT", slot, "MIGRATING", target.id)
+    while keys := source.client.execute_command("CLUSTER", "GETKEYSINSLOT", slot, 1):
+        source.client.migrate("127.0.0.1", target.port, keys, 0, 30_000)
+        meanwhile()
+    for node in (target, source, *others):
+        node.client.execute_command("CLUSTER", "SETSLOT", slot, "NODE", target.id)
+
+
 class RedisServer:
     """A server process. `options` are its flags, and `login` is for this object's own client."""
 

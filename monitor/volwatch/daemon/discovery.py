@@ -4,10 +4,10 @@ import os.path
 import re
 import time
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import Any
 
+from volwatch import text
 from volwatch.daemon.wire import Request, Wire
 from volwatch.keys import is_output, streams_key
 from volwatch.settings.server import Server
@@ -25,9 +25,7 @@ def is_glob(pattern: str) -> bool:
 @lru_cache(maxsize=1 << 16)
 def matches(stream: str, patterns: tuple[str, ...]) -> bool:
     """Whether a daemon with these patterns reads `stream`. No glob matches an output."""
-    return stream in patterns or (
-        not is_output(stream) and any(fnmatchcase(stream, p.replace("[^", "[!")) for p in patterns)
-    )
+    return stream in patterns or (not is_output(stream) and text.matches(stream, patterns))
 
 
 class Discovery:
@@ -79,4 +77,4 @@ class Discovery:
 
 def _decoded(names: list[bytes]) -> set[str]:
     """The names that are UTF-8. No other can be named in a setting or a message."""
-    return {text for name in names if (text := name.decode(errors="replace")).encode() == name}
+    return {name for raw in names if (name := raw.decode(errors="replace")).encode() == raw}
