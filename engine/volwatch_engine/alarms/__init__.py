@@ -1,7 +1,7 @@
 """Breaks and shocks, found from the returns alone, whatever the model.
 
-`detect` takes one return. `splits` holds the break test, `regimes` describes a break once it is
-found, and `rates` turns a false-alarm rate into the thresholds that `calibration` measured.
+`detect` takes one return. `splits` holds the break test, and `regimes` describes a break once it is
+found. `rates` turns a false-alarm rate into the thresholds that `calibration` measured.
 """
 
 from volwatch_engine.alarms.detector import detect

@@ -18,17 +18,20 @@ FORECAST_RATE = 0.04
 # Variance over squared mean size, a little above the Gaussian pi / 2.
 SQUARE_PER_SIZE = 1.7
 
-DRIFT_RATE = 0.06
+DRIFT_RATE = 0.08
 LARGEST_DRIFT = 0.55
-# Until an asset has shown otherwise, it is taken to cluster a little. Weights are in returns.
-USUAL_CLUSTERING = 0.015
+# Until an asset has shown otherwise, it is taken to cluster as markets do. Weights are in returns.
+USUAL_CLUSTERING = 0.035
 CLUSTERING_WEIGHT = 170.0
 SPREAD_WEIGHT = 30.0
 MEMORY = 4000.0
 # A break may have been clustering after all, so this share of what it taught is kept.
-KEPT = 0.65
+KEPT = 0.85
 # The returns that set off an alarm overstate the change, so they start the new regime weakly.
-SEED_WEIGHT = 2.0
+SEED_WEIGHT = 2.5
+# After a fall the forecast may stay this far above the new variance: a few returns that were
+# picked for being small must not make the next ones shocks.
+LARGEST_LAG = 400.0
 # Fewer returns than this do not measure the volatility before a break.
 SHORTEST_BEFORE = 20
 
@@ -108,14 +111,17 @@ def _learn_dispersion(state: Record, surprise: float) -> None:
 def _describe(
     state: Record, newest: Pointer, seq: int, split: int, side: int, change: Record
 ) -> None:
-    """Date the break at a candidate split, and measure the volatility on each side of it."""
+    """Date the break at a candidate split, and measure the volatility on each side of it.
+
+    A change so slight that it took more than the window to find is dated at the window's start.
+    """
     old = state.split_total[split] / state.split_count[split]
     readable = min(seq - state.regime_start, WINDOW)
-    length = seq - state.split_seq[split] + 1
+    length = min(seq - state.split_seq[split] + 1, WINDOW)
     if length < readable:
         length = likeliest_length(newest, length, min(2 * length, readable - 1), old)
     direction = 1 if side == UP else -1
-    after = volatility(newest, min(length, WINDOW))
+    after = volatility(newest, length)
     before = 0.0
     if readable - length >= SHORTEST_BEFORE:
         before = volatility(newest + -length, readable - length)
@@ -127,9 +133,10 @@ def _describe(
 
 @kernel
 def _start_regime(state: Record, newest: Pointer, seq: int, split: int, start: int) -> None:
-    level = typical_size(newest, min(seq - start + 1, WINDOW))
+    level = typical_size(newest, seq - start + 1)
     state.regime_start = start
-    state.variance = SQUARE_PER_SIZE * level * level
+    variance = SQUARE_PER_SIZE * level * level
+    state.variance = max(min(state.variance, LARGEST_LAG * variance), variance)
     state.count, state.total = SEED_WEIGHT, SEED_WEIGHT * level
     state.spread = state.split_spread[split]
     state.clustering += (1.0 - KEPT) * (state.split_clustering[split] - state.clustering)

@@ -9,7 +9,7 @@ from volwatch_engine.compiler import kernel
 from volwatch_engine.memory import Pointer
 
 # No return counts for more than this many mean sizes.
-CLIP = 4.0
+CLIP = 4.5
 # The same for a reported volatility, where only wild prints are to be left out.
 WIDE_CLIP = 10.0
 

@@ -18,6 +18,12 @@ def find_events(returns: NDArray[np.float64], thresholds: NDArray[np.float64]) -
     return found[:count].copy()
 
 
+def find_breaks(returns: NDArray[np.float64], thresholds: NDArray[np.float64]) -> NDArray[np.void]:
+    """The same without the shocks."""
+    found = find_events(returns, thresholds)
+    return found[found["is_shock"] == 0]
+
+
 @entry
 def _scan(
     returns: NDArray[np.float64], thresholds: NDArray[np.float64], found: NDArray[np.void]

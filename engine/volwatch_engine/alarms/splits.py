@@ -17,16 +17,17 @@ from volwatch_engine.alarms.records import DEPTH, UP
 from volwatch_engine.compiler import kernel
 from volwatch_engine.memory import Pointer, Record
 
-SHORTEST_LEFT = 20
+SHORTEST_LEFT = 10
 SHORTEST_RIGHT = 3
 # Added to every size, as a share of the mean, so that a few tiny returns are not a collapse.
-OFFSET = 0.07
+OFFSET = 0.06
 # Sizes on a coarse price grid can be all alike; that does not make two ticks a break.
 LEAST_SPREAD = 0.5
-# The measured spread is noisy, so only half of its distance from the usual one counts.
+# The measured spread is noisy, so only a share of its distance from the usual one counts.
 USUAL_SPREAD = 0.7
+SPREAD_SHARE = 0.7
 # The length of the right side at which clustering has half of its long-run effect.
-HALF_LENGTH = 20.0
+HALF_LENGTH = 22.0
 # More than this is a level that wanders, and that is what breaks are meant to tell.
 MOST_CLUSTERING = 0.04
 
@@ -89,7 +90,9 @@ def strongest_split(state: Record, side: int, thresholds: Pointer) -> tuple[int,
             continue
         ratio = (state.total - state.split_total[at]) * left / (state.split_total[at] * right)
         # Measured before the split, or a break would pass for clustering and hide itself.
-        spread = 0.5 * (max(state.split_spread[at], LEAST_SPREAD) + USUAL_SPREAD)
+        spread = USUAL_SPREAD + SPREAD_SHARE * (
+            max(state.split_spread[at], LEAST_SPREAD) - USUAL_SPREAD
+        )
         clustering = min(max(state.split_clustering[at], 0.0), MOST_CLUSTERING)
         clustering *= right / (right + HALF_LENGTH)
         dispersion = spread + thresholds[2 + side] * clustering

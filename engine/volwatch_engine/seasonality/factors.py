@@ -16,12 +16,13 @@ def adjust(state: Record, value: float, clock: int) -> float:
     """
     if not follow(state, clock):
         return 1.0
-    slot = slot_of(clock % DAY, state.bars)
+    time_of_day = state.clock % DAY
+    slot = slot_of(time_of_day, state.bars)
     factor = FACTORS[state.code[slot] + 127]
-    if clock >= state.day_end:
+    if state.clock >= state.day_end:
         close_day(state)
         refresh(state)
-        state.day_end = clock - clock % DAY + DAY
+        state.day_end = state.clock - time_of_day + DAY
     learn(state, abs(value), factor, slot)
     return float(factor)
 

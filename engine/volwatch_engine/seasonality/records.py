@@ -21,21 +21,26 @@ FACTORS = np.exp(CODE_STEP * np.arange(-127, 128))
 # All zeros is a new asset.
 STATE = np.dtype(
     [
-        ("clock", "i8"),  # of the last return
+        ("clock", "i8"),  # of the last return, less `shift`
         ("step", "i8"),  # the usual time between returns
         ("day_end", "i8"),  # when the factors are next worked out
         ("opens", "i8"),  # time of day of the first return after the last night
         ("closes", "i8"),  # and of the last return before it
+        ("usual_open", "i8"),
+        ("shift", "i8"),  # how far summer time has moved the session on this clock
         ("level", "f8"),  # the typical adjusted size over the days before
         ("day_total", "f8"),  # of today's adjusted sizes
         ("day_count", "f8"),
         ("slot_total", "f8"),  # of the squares in the current slot, relative to `level`
         ("slot_count", "f8"),
-        ("noise", "f8"),  # variance of one day's log variance in a slot
+        ("noise", "f8"),  # variance of one day's square in a slot, relative to its mean
+        ("shared_noise", "f8"),  # the part of it that neighbouring slots have in common
+        ("recent", "f8"),  # how far the last few slots were from their means
         ("noise_count", "f8"),
         ("slot", "i4"),  # of the last return
         ("bars", "i4"),  # returns since the last night, or 0 once the opening is over
         ("votes", "i4"),  # for `step`
+        ("open_votes", "i4"),  # for `usual_open`
         ("evidence", "i4"),  # that the returns are intraday
         ("least_weight", "i4"),  # of a slot in which the asset trades; 0 while there is no profile
         ("size", "u2", SLOTS),  # root mean square

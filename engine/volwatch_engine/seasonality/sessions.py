@@ -11,22 +11,26 @@ MOST_EVIDENCE = 30
 MOST_VOTES = 16
 SHORTEST_NIGHT = 3 * HOUR
 OPENING = 5 * MINUTE
+WEEKEND = 36 * HOUR
+PUNCTUAL = 15 * MINUTE
+MOST_OPEN_VOTES = 5
 
 
 @kernel
 def follow(state: Record, clock: int) -> bool:
     """Move on to a return at `clock`. True if the asset's returns are intraday."""
-    gap = clock - state.clock
+    gap = clock - state.shift - state.clock
     if gap > DAY // 2:
         state.evidence = max(state.evidence - 1, 0)
     elif gap > 0:
         state.evidence = min(state.evidence + 2, MOST_EVIDENCE)
         _vote(state, gap)
     if state.evidence > 0 and _is_night(state, gap):
-        state.opens, state.closes, state.bars = clock % DAY, state.clock % DAY, 1
+        _follow_summer_time(state, clock, gap)
+        state.opens, state.closes, state.bars = (clock - state.shift) % DAY, state.clock % DAY, 1
     else:
-        state.bars = _next_bar(state, state.bars, clock % DAY)
-    state.clock = clock
+        state.bars = _next_bar(state, state.bars, (clock - state.shift) % DAY)
+    state.clock = clock - state.shift
     return is_intraday(state)
 
 
@@ -73,6 +77,25 @@ def _vote(state: Record, gap: int) -> None:
         state.votes -= 1
     else:
         state.step, state.votes = gap, 1
+
+
+@kernel
+def _follow_summer_time(state: Record, clock: int, gap: int) -> None:
+    """Move the profile with a session that opens an hour early or late after a weekend.
+
+    That is what summer time looks like on another zone's clock. A wrong guess is undone next day.
+    """
+    late = (clock - state.shift - state.usual_open + DAY // 2) % DAY - DAY // 2
+    shift = state.shift + (HOUR if late > 0 else -HOUR)
+    may_move = state.open_votes > 1 and (shift == 0 or (gap > WEEKEND and abs(shift) == HOUR))
+    if abs(late) <= PUNCTUAL:
+        state.open_votes = min(state.open_votes + 1, MOST_OPEN_VOTES)
+    elif may_move and abs(abs(late) - HOUR) <= PUNCTUAL:
+        state.shift = shift
+    elif state.open_votes > 0:
+        state.open_votes -= 1
+    else:
+        state.usual_open, state.open_votes = (clock - state.shift) % DAY, 1
 
 
 @kernel

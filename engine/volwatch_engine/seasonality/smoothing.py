@@ -12,6 +12,7 @@ from volwatch_engine.memory import Pointer, Record, integers, stack
 from volwatch_engine.seasonality.records import (
     CLOCK_SLOTS,
     CODE_STEP,
+    DAY,
     SIZE_UNIT,
     SLOT,
     SLOTS,
@@ -20,34 +21,44 @@ from volwatch_engine.seasonality.records import (
 
 # Each day, a slot's weight fades by one part in this many.
 MEMORY_DAYS = 40
-# Detail within this many standard errors of nothing is dropped.
-STANDS_OUT = 2.5
+# Detail is kept where it is beyond this many standard errors,
+STANDS_OUT = 3.0
+# and everywhere, in part, if its mean square in standard errors is over this.
+WIDESPREAD = 1.5
+# So that one spike does not pass for detail everywhere.
+MOST_EVIDENCE = 16.0
+# The variance of detail, as a share of that of the narrower mean and of the shared noise.
+FINEST_SHARE, WIDER_SHARE, SHARED_SHARE = 1.5, 0.6, 0.2
 LEAST_NOISE = 0.05
 # Added to each variance, as a share of the mean, for slots whose returns were all zero.
 FLOOR = 0.003
-ROOM = 5 * SLOTS
 
 
 @kernel
 def refresh(state: Record) -> None:
     """Work out every slot's `code`, and let the weights fade by a day."""
-    room = stack(ROOM)
-    order, logs, weights = integers(room), room + SLOTS, room + 2 * SLOTS
+    order, sums, weights, logs = integers(stack(SLOTS)), stack(SLOTS), stack(SLOTS), stack(SLOTS)
     count = _slots_in_use(state, order)
     mean = 0.0
     for i in range(count):
-        logs[i] = (state.size[order[i]] * SIZE_UNIT) ** 2
-        weights[i] = state.weight[order[i]] * WEIGHT_UNIT
-        mean += logs[i] / count
+        sums[i] = (state.size[order[i]] * SIZE_UNIT) ** 2
+        mean += sums[i] / count
     if mean > 0.0 and state.noise_count > 0.0:
-        _smooth(logs, weights, count, max(state.noise, LEAST_NOISE), FLOOR * mean, room + 3 * SLOTS)
+        for i in range(count):
+            weights[i] = state.weight[order[i]] * WEIGHT_UNIT
+            sums[i] = (sums[i] + FLOOR * mean) * weights[i]
+        width = 1
+        while width < count:
+            _widen(state, sums, weights, count, width, logs)
+            width *= 2
+        for i in range(count):
+            logs[i] += math.log(sums[i] / weights[i])
         _publish(state, order, logs, count)
-    heaviest = 0
+    # Rounding differs from day to day, so that small weights fade at the right rate too.
+    heaviest, dither = 0, 17 * (state.clock // DAY) % MEMORY_DAYS
     for i in range(count):
         weight = state.weight[order[i]]
-        state.weight[order[i]] = weight - max(
-            (weight + MEMORY_DAYS // 2) // MEMORY_DAYS, weight < 3
-        )
+        state.weight[order[i]] = weight - (weight + dither) // MEMORY_DAYS
         heaviest = max(heaviest, weight)
     state.least_weight = (heaviest + 2) // 3
 
@@ -68,45 +79,45 @@ def _slots_in_use(state: Record, order: Pointer) -> int:
 
 
 @kernel
-def _smooth(
-    values: Pointer, weights: Pointer, count: int, noise: float, floor: float, room: Pointer
+def _widen(
+    state: Record, sums: Pointer, weights: Pointer, count: int, width: int, logs: Pointer
 ) -> None:
-    """Replace variances by their smoothed values. `weights` is used up."""
-    sums, spare = room, room + SLOTS
+    """Pool each slot with those `width` away, and add to `logs` the detail that is worth keeping."""
     wider_sums, wider_weights = stack(SLOTS), stack(SLOTS)
+    ratios, evidence = stack(SLOTS), stack(SLOTS)
+    own_noise = max(state.noise, LEAST_NOISE) * (FINEST_SHARE if width == 1 else WIDER_SHARE)
+    shared_noise = max(state.shared_noise, 0.0) * SHARED_SHARE * min(width / 4, 1.0) * 2 * width
+    overall = 0.0
     for i in range(count):
-        sums[i] = (values[i] + floor) * weights[i]
-        spare[i] = math.log(values[i] + floor)
-        values[i] = 0.0
-    width = 1
-    while width < count:
-        for i in range(count):
-            left, right = (i - width + count) % count, (i + width) % count
-            wider_sums[i] = sums[i] + 0.5 * (sums[left] + sums[right])
-            wider_weights[i] = weights[i] + 0.5 * (weights[left] + weights[right])
-        for i in range(count):
-            wider = math.log(wider_sums[i] / wider_weights[i])
-            detail = spare[i] - wider
-            share = 1.0 - weights[i] / wider_weights[i]
-            variance = noise / weights[i] * share * share * (1.5 if width == 1 else 0.6)
-            if detail * detail > STANDS_OUT**2 * variance:
-                values[i] += detail - STANDS_OUT**2 * variance / detail
-            sums[i], weights[i], spare[i] = wider_sums[i], wider_weights[i], wider
-        width *= 2
+        left = i - width + (count if i < width else 0)
+        right = i + width - (count if i + width >= count else 0)
+        wider_sums[i] = sums[i] + 0.5 * (sums[left] + sums[right])
+        wider_weights[i] = weights[i] + 0.5 * (weights[left] + weights[right])
+        own = weights[i] / wider_weights[i]
+        ratios[i] = sums[i] / (own * wider_sums[i])
+        variance = (own_noise * (1.0 - own) ** 2 + shared_noise * own) / weights[i]
+        # Close to the squared logarithm above 1. Below, it is less: a false dip costs the most.
+        evidence[i] = (ratios[i] - 1.0) ** 2 / (max(ratios[i], 1.0) * variance)
+        overall += min(evidence[i], MOST_EVIDENCE)
+    dropped = WIDESPREAD / max(overall / count, WIDESPREAD)
     for i in range(count):
-        values[i] = math.exp(values[i] + spare[i])
+        kept = 1.0 - dropped * STANDS_OUT**2 / max(evidence[i], STANDS_OUT**2)
+        if kept > 0.0:
+            logs[i] += kept * math.log(ratios[i])
+        sums[i], weights[i] = wider_sums[i], wider_weights[i]
 
 
 @kernel
-def _publish(state: Record, order: Pointer, variances: Pointer, count: int) -> None:
+def _publish(state: Record, order: Pointer, logs: Pointer, count: int) -> None:
     """Scale the factors to a mean of 1. A slot not in use takes that of the last one before it."""
     total = weights = 0.0
     for i in range(count):
         share = min(state.step / SLOT, 1.0) if order[i] >= CLOCK_SLOTS else 1.0
-        total += share * state.weight[order[i]] * variances[i]
+        total += share * state.weight[order[i]] * math.exp(logs[i])
         weights += share * state.weight[order[i]]
+    middle = math.log(total / weights)
     for i in range(count):
-        code = round(math.log(variances[i] * weights / total) / CODE_STEP)
+        code = round((logs[i] - middle) / CODE_STEP)
         state.code[order[i]] = max(min(code, 127), -127)
     last = 0
     for i in range(2 * CLOCK_SLOTS):

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from numpy.typing import NDArray
 
 from volwatch.backtest.scores import LOSSES, hits
@@ -57,7 +57,7 @@ def draw(walk: Walk, rows: NDArray[np.int64], levels: tuple[float, ...]) -> byte
 
 
 def _time_axis(axes: Axes, times: NDArray[np.int64]) -> NDArray[Any]:
-    """Dates for daily data. Otherwise the returns are evenly spaced, so that nights take no room."""
+    """Dates for daily data. Otherwise returns are evenly spaced, so that nights take no room."""
     numbers = np.arange(1, len(times) + 1)
     if (times == NO_TIME).any():
         axes.set_xlabel("return")
@@ -93,11 +93,14 @@ def _volatility(axes: Axes, x: NDArray[Any], walk: Walk) -> None:
     for index, (name, each) in enumerate(walk.forecasts.items()):
         look: dict[str, Any] = {"alpha": 0.7, "linewidth": 0.5} if index else {"zorder": 3}
         axes.plot(x[1:], np.sqrt(each.variance[:-1]), color=_COLOURS[index], label=name, **look)
-    own = np.sqrt(next(iter(walk.forecasts.values())).variance)
+    variance = next(iter(walk.forecasts.values())).variance
+    own = np.sqrt(variance[variance > 0])
     # The floor of a flat stretch would squeeze everything else into a line.
-    usual, highest = np.median(own[own > 0]), np.nanmax(own)
-    axes.set_yscale("log")
-    axes.set_ylim(max(own[own > 0].min(), usual / 30) / 1.3, highest * 1.6)
+    low, high = max(own.min(), np.median(own) / 30) / 1.5, own.max() * 1.6
+    axes.set(yscale="log", ylim=(low, high))
+    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(NullFormatter())
     for kind, direction, label, marker, colour in (
         ("break", "up", "break up", "^", _RED),
         ("break", "down", "break down", "v", "black"),

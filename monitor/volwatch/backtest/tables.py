@@ -61,7 +61,7 @@ def summary_tables(results: Results) -> Iterator[Table]:
     """The model against each baseline over all the assets."""
     for horizon, baselines in results.summary.items():
         yield Table(
-            [f"horizon {horizon}", f"median QLIKE of {results.model}, less this", "better on"],
+            [f"horizon {horizon}", "median QLIKE difference", f"{results.model} is better on"],
             [
                 [name, f"{each.median_qlike_difference:+.4f}", f"{each.wins} of {each.assets}"]
                 for name, each in baselines.items()

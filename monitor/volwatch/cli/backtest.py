@@ -102,8 +102,8 @@ def _backtest(args: argparse.Namespace, settings: Settings, report: "Report | No
                     report.add(walk, rows, scores[-1])
             elif returns.any():
                 skipped[asset] = (
-                    f"only {len(rows)} of its {counted(len(returns), 'return')} can be scored after "
-                    f"the burn-in, and {FEWEST_SCORED} are needed"
+                    f"only {len(rows)} of its {counted(len(returns), 'return')} can be scored "
+                    f"after the burn-in, and {FEWEST_SCORED} are needed"
                 )
             else:
                 skipped[asset] = "its returns are all zero"
