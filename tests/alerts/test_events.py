@@ -83,8 +83,8 @@ def test_wild_prints_seldom_bring_a_break(huge):
 def test_a_huge_first_return_does_not_blind_the_test():
     returns = noise(500) * np.repeat([1, 3], [300, 200])
     returns[0] = 1e12
-    (event,) = events(returns)
-    assert 300 < event.seq <= 320
+    (seq,) = find_breaks(returns, DEFAULT)["seq"]
+    assert 300 < seq <= 320
 
 
 def test_a_flat_stretch_is_no_event():

@@ -34,6 +34,8 @@ SEED_WEIGHT = 2.5
 LARGEST_LAG = 400.0
 # Fewer returns than this do not measure the volatility before a break.
 SHORTEST_BEFORE = 20
+# The date may move back from the split by the split's own age, and this many returns more.
+LOOK_BACK = 20
 
 
 @kernel
@@ -119,7 +121,8 @@ def _describe(
     readable = min(seq - state.regime_start, WINDOW)
     length = min(seq - state.split_seq[split] + 1, WINDOW)
     if length < readable:
-        length = likeliest_length(newest, length, min(2 * length, readable - 1), old)
+        longest = min(2 * length + LOOK_BACK, readable - 1)
+        length = likeliest_length(newest, length, longest, old)
     direction = 1 if side == UP else -1
     after = volatility(newest, length)
     before = 0.0

@@ -1,4 +1,4 @@
-"""The three laws without a break under which the false-alarm rate is stated. Each has variance 1."""
+"""The three laws, each of variance 1 and with no break, under which false alarms are counted."""
 
 import math
 from collections.abc import Callable

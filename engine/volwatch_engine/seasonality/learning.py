@@ -38,7 +38,7 @@ def learn(state: Record, size: float, factor: float, slot: int) -> None:
 
 @kernel
 def close_day(state: Record) -> None:
-    """Move the level towards the day just ended. It stays fixed within a day, to absorb no shape."""
+    """Move the level towards the day just ended. Within a day it would absorb the shape."""
     _close_slot(state)
     if state.day_total > 0.0:
         today = state.day_total / state.day_count

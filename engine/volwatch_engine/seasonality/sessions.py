@@ -4,8 +4,8 @@ from volwatch_engine.compiler import kernel
 from volwatch_engine.memory import Record
 from volwatch_engine.seasonality.records import CLOCK_SLOTS, DAY, HOUR, MINUTE, OPENING_SLOTS, SLOT
 
-# A step of up to half a day adds 2 to the evidence, and a longer one takes 1. Daily returns never
-# have two such steps in a row, whatever hours they are stamped at.
+# A step of up to half a day, within one date, adds 2 to the evidence, and a longer one takes 1.
+# So daily returns gather none, whatever hours they are stamped at.
 ENOUGH_EVIDENCE = 24
 MOST_EVIDENCE = 30
 MOST_VOTES = 16
@@ -23,7 +23,8 @@ def follow(state: Record, clock: int) -> bool:
     if gap > DAY // 2:
         state.evidence = max(state.evidence - 1, 0)
     elif gap > 0:
-        state.evidence = min(state.evidence + 2, MOST_EVIDENCE)
+        if state.clock % DAY + gap < DAY:
+            state.evidence = min(state.evidence + 2, MOST_EVIDENCE)
         _vote(state, gap)
     if state.evidence > 0 and _is_night(state, gap):
         _follow_summer_time(state, clock, gap)

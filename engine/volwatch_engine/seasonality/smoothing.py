@@ -82,7 +82,7 @@ def _slots_in_use(state: Record, order: Pointer) -> int:
 def _widen(
     state: Record, sums: Pointer, weights: Pointer, count: int, width: int, logs: Pointer
 ) -> None:
-    """Pool each slot with those `width` away, and add to `logs` the detail that is worth keeping."""
+    """Pool each slot with those `width` away, and add to `logs` the detail worth keeping."""
     wider_sums, wider_weights = stack(SLOTS), stack(SLOTS)
     ratios, evidence = stack(SLOTS), stack(SLOTS)
     own_noise = max(state.noise, LEAST_NOISE) * (FINEST_SHARE if width == 1 else WIDER_SHARE)
