@@ -21,7 +21,7 @@ RECORD = recent.Recent(
     recent.journal_row(0.5, 3, True),
 )
 FIELDS = np.dtype([("a.flag", "u1"), ("b.sums", "f8", (2, 3))], align=True)
-ARRAYS = {"fields": np.ones(1, FIELDS), "returns": np.ones(3), "times": np.arange(40) * 10**9}
+ARRAYS = {"fields": np.ones(1, FIELDS), "returns": np.ones(32), "times": np.arange(40) * 10**9}
 STORED = [
     (recent.decode, recent.encode(b"A", RECORD)),
     (snapshot.decode, snapshot.encode(b"A", ARRAYS)),
@@ -55,7 +55,9 @@ def test_times_take_little_room():
     weekdays = np.busday_offset("2020-01-01", np.arange(512)).astype("M8[ns]").view(np.int64)
     arrivals = np.random.default_rng(0).integers(0, 2000, 512).cumsum() * 10**6 + weekdays[0]
     assert len(snapshot.encode(b"A", {"times": weekdays})) < 250
-    assert len(snapshot.encode(b"A", {"times": arrivals})) < 2000
+    assert len(snapshot.encode(b"A", {"times": arrivals})) < 900
+    for times in (weekdays, arrivals, arrivals + 1, np.full(512, -(2**63))):
+        assert (snapshot.decode(b"A", snapshot.encode(b"A", {"t": times}))["t"] == times).all()
 
 
 @pytest.mark.parametrize(("decode", "value"), STORED, ids=["recent", "snapshot"])
@@ -77,7 +79,7 @@ def test_a_newer_format_is_not_damage(decode):
 
 
 @settings(quick, max_examples=600)
-@given(st.sampled_from(STORED), st.integers(0, 200), st.integers(0, 4), st.binary(max_size=6))
+@given(st.sampled_from(STORED), st.integers(0, 500), st.integers(0, 4), st.binary(max_size=6))
 def test_nonsense_under_a_valid_checksum_raises_nothing_but_damage(stored, place, cut, patch):
     decode, value = stored
     body = unseal(b"A", value)

@@ -1,11 +1,12 @@
 """The engine's arrays for one asset, as bytes.
 
-Returns are noise, which no compressor shrinks enough to pay for its time. Times are regular, so
-they are stored as differences, each byte position together, and deflated.
+Only what shrinks enough to pay for its time is deflated: the differences of times, the byte of a
+return that holds its sign and magnitude, and records, which are often half empty.
 """
 
 import zlib
 from collections.abc import Mapping
+from enum import IntEnum
 from functools import cache, lru_cache
 from typing import Annotated, Any, Literal
 
@@ -23,8 +24,18 @@ _Shape = Annotated[tuple[_Size, ...], msgspec.Meta(max_length=4)]
 # The size of a record, and the name, kind, shape and offset of each of its fields.
 _Record = tuple[_Size, list[tuple[str, _Kind, _Shape, _Size]]]
 
-_WORTH_PACKING = 32
+_WORTH_PACKING = 256
+_MILLION = 10**6
+_FLOAT_PARTS = np.dtype([("low", "V7"), ("top", "u1")])
 _LARGEST = 1 << 24
+
+
+class _Coding(IntEnum):
+    RAW = 0
+    DEFLATED = 1
+    TOP_BYTE = 2  # Each float's top byte is deflated, and the other seven are raw.
+    STEPS = 3  # Differences, with each byte position together.
+    MILLION_STEPS = 4  # The same, of numbers divided by a million, as times often can be.
 
 
 class _Array(msgspec.Struct, array_like=True, gc=False):
@@ -33,8 +44,9 @@ class _Array(msgspec.Struct, array_like=True, gc=False):
     kind: _Kind | None
     record: bytes
     shape: _Shape
-    packed: bool
-    data: bytes
+    coding: _Coding
+    raw: bytes
+    deflated: bytes
 
 
 _encoder = msgspec.msgpack.Encoder()
@@ -47,7 +59,7 @@ def encode(asset: bytes, arrays: Mapping[str, NDArray[Any]]) -> bytes:
 
 
 def decode(asset: bytes, value: bytes) -> Arrays:
-    """The arrays in a stored value, read-only; raises `Damaged` or `NewerFormat`."""
+    """The arrays in a stored value; raises `Damaged` or `NewerFormat`."""
     body = unseal(asset, value)
     try:
         return {name: _unpack(stored) for name, stored in _decoder.decode(body).items()}
@@ -57,21 +69,34 @@ def decode(asset: bytes, value: bytes) -> Arrays:
 
 def _pack(array: NDArray[Any]) -> _Array:
     kind, record = _describe(array.dtype)
-    if kind != "i8" or array.size < _WORTH_PACKING:
-        return _Array(kind, record, array.shape, False, array.tobytes())
-    # A difference may wrap around, and the sum that undoes it wraps back.
     flat = array.ravel()
-    steps = flat.copy()
-    steps[1:] -= flat[:-1]
-    planes = steps.view(np.uint8).reshape(-1, 8).T.tobytes()
-    return _Array(kind, record, array.shape, True, _deflate(planes))
+    if flat.nbytes < _WORTH_PACKING:
+        return _Array(kind, record, array.shape, _Coding.RAW, flat.tobytes(), b"")
+    coding, raw = _Coding.DEFLATED, b""
+    if kind == "f8":
+        parts = flat.view(_FLOAT_PARTS)
+        coding, raw, flat = _Coding.TOP_BYTE, parts["low"].tobytes(), parts["top"]
+    elif kind == "i8":
+        millions = flat // _MILLION
+        whole = (millions * _MILLION == flat).all()
+        coding, steps = (_Coding.MILLION_STEPS, millions) if whole else (_Coding.STEPS, flat.copy())
+        # A difference may wrap around, and the sum that undoes it wraps back.
+        steps[1:] = steps[1:] - steps[:-1]
+        flat = steps.view(np.uint8).reshape(-1, 8).T
+    return _Array(kind, record, array.shape, coding, raw, _deflate(flat.tobytes()))
 
 
 def _unpack(stored: _Array) -> NDArray[Any]:
-    if not stored.packed:
-        return np.frombuffer(stored.data, _dtype(stored.kind, stored.record)).reshape(stored.shape)
-    planes = np.frombuffer(_inflate(stored.data), np.uint8).reshape(8, -1)
-    return planes.T.copy().view(np.int64).cumsum().reshape(stored.shape)
+    data: Any = stored.raw if stored.coding == _Coding.RAW else _inflate(stored.deflated)
+    if stored.coding == _Coding.TOP_BYTE:
+        parts = np.empty(len(data), _FLOAT_PARTS)
+        parts["low"], parts["top"] = np.frombuffer(stored.raw, "V7"), np.frombuffer(data, np.uint8)
+        data = parts
+    elif stored.coding in (_Coding.STEPS, _Coding.MILLION_STEPS):
+        data = np.frombuffer(data, np.uint8).reshape(8, -1).T.copy().view(np.int64).cumsum()
+        if stored.coding == _Coding.MILLION_STEPS:
+            data *= _MILLION
+    return np.frombuffer(data, _dtype(stored.kind, stored.record)).reshape(stored.shape)
 
 
 @cache
@@ -102,7 +127,7 @@ def _dtype(kind: _Kind | None, record: bytes) -> np.dtype[Any]:
 
 def _deflate(data: bytes) -> bytes:
     # Setting up the default tables would take longer than compressing a few kilobytes.
-    compressor = zlib.compressobj(1, wbits=-12, memLevel=4)
+    compressor = zlib.compressobj(1, wbits=-12, memLevel=6)
     return compressor.compress(data) + compressor.flush()
 
 
