@@ -1,5 +1,6 @@
 """Forecasts and breaks as JSON Lines, as CSV, and as text for a terminal."""
 
+import re
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable
@@ -114,4 +115,5 @@ def spreadsheet_text(text: str) -> str:
 
 
 def _moment(time: str) -> str:
-    return time.removesuffix("T00:00:00Z")
+    """A time for the eye: to the second, or the date alone at midnight."""
+    return re.sub(r"T00:00:00Z|\.\d+", "", time)
