@@ -95,6 +95,9 @@ class Model:
     forecast
         `forecast(local, fit, steps, path)` fills the rest of an evaluated fit, and writes the
         variances of the next `steps` returns.
+    simulate
+        `simulate(alpha, beta, noise)` gives the true variances of paths with a row of innovations
+        each, for calibration. Left out, the null is the GARCH process of the model's `orders`.
     """
 
     orders: tuple[int, int, int]
@@ -107,6 +110,7 @@ class Model:
     evaluate: Callable[..., None]
     forecast: Callable[..., None]
     budget: tuple[float, ...] = field(default=())
+    simulate: Callable[[float, float, NDArray[np.float64]], NDArray[np.float64]] | None = None
 
 
 class Local:
