@@ -22,6 +22,7 @@ from typing import Any
 import numba
 from numba.core import caching, event
 from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import register_jitable
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
@@ -29,6 +30,11 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` for other compiled code to call."""
     return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def formula(function: Callable[..., Any]) -> Any:
+    """A small kernel that stays a plain function, so that a closure over it can be cached."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
 def entry(function: Callable[..., Any]) -> Any:

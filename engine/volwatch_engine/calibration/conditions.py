@@ -22,7 +22,7 @@ from volwatch_engine.grid import Grid
 # The first condition rests on the rarest events, and the cap on losses understates them. Using only
 # this share of its allowance keeps it true on fresh paths; the slope takes up what is left.
 _FIRST_SHARE = 0.8
-_PRECISION = 0.005
+_PRECISION = 0.01
 _LEAST = 0.01  # A critical value must be positive.
 
 
@@ -40,9 +40,14 @@ class Conditions:
 
     def risks(self, weights: NDArray[np.float64], first: float, last: float) -> NDArray[np.float64]:
         """For k = 1, ..., K, the least rho with which a line meets the second condition."""
+        return self._costs(weights, first, last) / self._bound(weights)
+
+    def _costs(
+        self, weights: NDArray[np.float64], first: float, last: float
+    ) -> NDArray[np.float64]:
         sums = np.zeros(len(self._places))
         _add_losses(self._stops, self._losses, weights, first + (last - first) * self._places, sums)
-        return sums[1:] / self._bound(weights) * (len(sums) - 1) / np.arange(1, len(sums))
+        return sums[1:] * (len(sums) - 1) / np.arange(1, len(sums))
 
     def _bound(self, weights: NDArray[np.float64]) -> float:
         return float((self._oracle * weights).sum(axis=1).max())
@@ -51,7 +56,8 @@ class Conditions:
         """`z_first` and `z_last`, with these weights for the paths."""
         stops = self._stops[self._firsts]
         costs = np.cumsum(weights[stops["path"]] * self._losses[self._firsts, -1])
-        allowed = _FIRST_SHARE * rho * self._bound(weights) / (len(self._places) - 1)
+        budget = rho * self._bound(weights)
+        allowed = _FIRST_SHARE * budget / (len(self._places) - 1)
         z = max(np.r_[stops["statistic"], 0.0][np.searchsorted(costs, allowed, "right")], _LEAST)
 
         def ending_at(last: float) -> tuple[float, float]:
@@ -59,7 +65,7 @@ class Conditions:
                 return max(last, z), max(last, z)
             return z + (z - last) * self._places[1] / (1 - self._places[1]), last
 
-        last = _least(lambda last: self.risks(weights, *ending_at(last)).max() <= rho, z)
+        last = _least(lambda last: self._costs(weights, *ending_at(last)).max() <= budget, z)
         return ending_at(last)
 
 

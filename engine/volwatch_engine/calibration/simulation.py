@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
 from volwatch_engine.calibration.conditions import Conditions
 from volwatch_engine.calibration.null import Null
 from volwatch_engine.calibration.sample import Sample, draw, join
+from volwatch_engine.critical_values import places
 from volwatch_engine.grid import Grid
 from volwatch_engine.tables import Line
 
 _BATCH = 100  # Paths that share a stream of random numbers, whichever thread takes them.
-_PILOT = 500
+_PILOT = 300
 _RESAMPLES = 24
 
 
@@ -70,10 +72,19 @@ def calibrate(
 
 
 def _line(null: Null, sample: Sample, grid: Grid, r: float, rho: float) -> Line:
-    conditions, random = Conditions(sample, grid, r), np.random.default_rng(0)
+    first, last = Conditions(sample, grid, r).line(sample.weights, rho)
+    # Stops far below the line matter to no resample, and are most of the work.
+    near = (
+        sample.stops["statistic"]
+        > 0.85 * (first + (last - first) * places(grid))[sample.stops["step"]]
+    )
+    conditions = Conditions(
+        replace(sample, stops=sample.stops[near], losses=sample.losses[near]), grid, r
+    )
+    random = np.random.default_rng(0)
     resampled = [
         conditions.line(sample.weights * random.poisson(1.0, len(sample.weights)), rho)
         for _ in range(_RESAMPLES)
     ]
-    values = *conditions.line(sample.weights, rho), *np.std(resampled, axis=0, ddof=1)
+    values = first, last, *np.std(resampled, axis=0, ddof=1)
     return Line(null.alpha, null.beta, r, rho, *(round(float(value), 2) for value in values))

@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from volwatch_engine.local import Model
 
-LOCAL_MODELS = ("constant", "arch", "arch2", "arch3", "garch", "gjr")
+LOCAL_MODELS = (
+    *("constant", "arch", "arch2", "arch3", "garch", "gjr"),
+    *("garch12", "garch21", "garch22", "egarch", "qgarch"),
+)
 MODEL_NAMES = ("blend", *LOCAL_MODELS)
 
 

@@ -1,0 +1,156 @@
+"""The general path's statistic, from a pool of candidate parameters.
+
+Running sums give a candidate's deviance on any segment. The pool holds the model's guesses, and for
+one step the fits of its outermost splits, which are good candidates for the splits between.
+"""
+
+import math
+
+from volwatch_engine.compiler import kernel
+from volwatch_engine.general.likelihood import call_trace
+from volwatch_engine.general.work import WORK
+from volwatch_engine.local import EXACT, FIT, MOST, whole
+from volwatch_engine.memory import (
+    Record,
+    assign,
+    doubles,
+    integers,
+    pointer,
+    record,
+    stack_record,
+)
+from volwatch_engine.newton import maximise
+from volwatch_engine.simd import load, reverse, splat64, store
+from volwatch_engine.vector_math import log, running_sum
+from volwatch_engine.window import FLOOR, WINDOW
+
+_RIVAL = 2.0  # A family is climbed when its best guess is this close to the best, in deviance.
+_MARGIN = 3.0  # How much candidates may overstate the deviance of a split's two sides.
+_LEAD = 1.0  # The same, between one split and another.
+_SPLITS = 3  # The most splits of a step that are refined.
+
+
+def prepare(local: Record) -> None:
+    work = record(local.work, WORK)
+    for candidate in range(work.guesses):
+        _add_up(local, work, candidate, integers(local.edges)[local.top + 2])
+
+
+def fit(local: Record, k: int, result: Record) -> None:
+    work = record(local.work, WORK)
+    _best_fit(local, work, work.guesses, 0, integers(local.edges)[k + 2], _RIVAL, result)
+    if k:
+        # The fit on a slightly shorter interval knows peaks that no guess leads to.
+        trial = stack_record(FIT)
+        assign(trial, whole(local, k - 1))
+        _climb(local, 0, integers(local.edges)[k + 2], trial, result)
+
+
+def statistic(local: Record, k: int, z: float) -> float:
+    work, edges = record(local.work, WORK), integers(local.edges)
+    first, count, length = edges[k], edges[k + 1] - edges[k], edges[k + 2]
+    scores, side = doubles(work.scores), stack_record(FIT)
+    deviance, pool = whole(local, k).deviance, work.guesses
+    for step in range(max(k - 2, 0), k + 1):
+        pool = _admit(local, work, pool, whole(local, step), length)
+    for n in range(first, first + count, max((count - 1) // 2 if count > 8 else count - 1, 1)):
+        # One guess is enough here, and after the first split its neighbour's fit is.
+        _best_fit(local, work, pool, n, length, 0.0 if n == first else -1.0, side)
+        pool = _admit(local, work, pool, side, length)
+    for index in range(count):
+        left = right = math.inf
+        for candidate in range(pool):
+            left = min(left, _deviance(work, candidate, first + index, length))
+            right = min(right, _deviance(work, candidate, 0, first + index))
+        scores[index] = left + right
+    best = 0.0
+    for _ in range(min(_SPLITS, count)):
+        pick = 0
+        for index in range(count):
+            if scores[index] < scores[pick]:
+                pick = index
+        if deviance - scores[pick] + (_LEAD if best else _MARGIN) < max(z, best):
+            break
+        scores[pick] = math.inf
+        value = deviance
+        for near, far in ((0, first + pick), (first + pick, length)):
+            _best_fit(local, work, pool, near, far, _RIVAL, side)
+            value -= side.deviance
+        best = max(best, value)
+        if z != EXACT and best > z:
+            break
+    return best
+
+
+@kernel
+def _admit(local: Record, work: Record, pool: int, found: Record, length: int) -> int:
+    """Add a fit to a pool of this size, and return the new size."""
+    for i in range(MOST):
+        doubles(work.thetas)[pool * MOST + i] = pointer(found.theta)[i]
+    _add_up(local, work, pool, length)
+    return pool + 1
+
+
+@kernel
+def _add_up(local: Record, work: Record, candidate: int, length: int) -> None:
+    window, variances = record(local.window, WINDOW), doubles(work.variances)
+    y, theta = doubles(window.newest), doubles(work.thetas) + candidate * MOST
+    call_trace(work.trace, (theta, y, length, window.history, variances))
+    start = candidate * work.stride + 8
+    ratios = logs = splat64(0.0)
+    for age in range(0, length, 8):
+        x, v = reverse(load(y, -age - 7)), load(variances, age)
+        ratios, logs = running_sum(x * x / v, ratios), running_sum(log(v), logs)
+        store(doubles(work.ratios), start + age, ratios)
+        store(doubles(work.logs), start + age, logs)
+
+
+@kernel
+def _deviance(work: Record, candidate: int, near: int, far: int) -> float:
+    start = candidate * work.stride + 7
+    ratios, logs = doubles(work.ratios) + start, doubles(work.logs) + start
+    return ratios[far] - ratios[near] + logs[far] - logs[near]
+
+
+@kernel
+def _promise(work: Record, candidate: int, near: int, far: int) -> float:
+    """A candidate's deviance if its variances had the best scale, which a climb finds at once."""
+    start, count = candidate * work.stride + 7, far - near
+    ratios, logs = doubles(work.ratios) + start, doubles(work.logs) + start
+    scale = max((ratios[far] - ratios[near]) / count, FLOOR)
+    return count * (math.log(scale) + 1.0) + logs[far] - logs[near]
+
+
+@kernel
+def _best_fit(
+    local: Record, work: Record, pool: int, near: int, far: int, rival: float, result: Record
+) -> None:
+    """Climb from the best guess of each family within `rival` of the best, and the best fit."""
+    ends, trial = integers(work.family_ends), stack_record(FIT)
+    least = math.inf
+    for candidate in range(work.guesses):
+        least = min(least, _promise(work, candidate, near, far))
+    result.deviance, begin = math.inf, 0
+    for family in range(work.families + 1):
+        end = ends[family] if family < work.families else pool
+        leader, score = -1, math.inf
+        for candidate in range(begin, end):
+            if family < work.families:
+                value = _promise(work, candidate, near, far)
+            else:
+                value = _deviance(work, candidate, near, far)
+            if value < score - 1e-9:
+                leader, score = candidate, value
+        begin = end
+        if leader >= 0 and (score <= least + rival or family == work.families):
+            for i in range(MOST):
+                pointer(trial.theta)[i] = doubles(work.thetas)[leader * MOST + i]
+            _climb(local, near, far, trial, result)
+
+
+@kernel
+def _climb(local: Record, near: int, far: int, trial: Record, result: Record) -> None:
+    maximise(local, near, far, trial)
+    # Two climbs to one peak differ by rounding, which must not choose between them.
+    if trial.deviance < result.deviance - 1e-6:
+        assign(result, trial)

@@ -1,0 +1,52 @@
+"""GARCH(2,2): `v[t] = omega + sum(alpha[i] * y[t-1-i]**2) + sum(beta[j] * v[t-1-j])`.
+
+Theta is `(w, c1, c2, b, s)`, with `omega = (1 - b) w`, `alpha = (1 - b) c` and `beta = b (1 - s, s)`.
+"""
+
+import math
+
+from volwatch_engine.compiler import formula
+from volwatch_engine.general.dynamics import LARGEST_BETA, Dynamics
+from volwatch_engine.general.model import general_model
+from volwatch_engine.memory import Pointer
+from volwatch_engine.window import FLOOR
+
+
+@formula
+def recursion(theta: Pointer, y1: float, y2: float, v1: float, v2: float) -> float:
+    w, c1, c2, b, s = theta[0], theta[1], theta[2], theta[3], theta[4]
+    return (1 - b) * (w + c1 * y1 * y1 + c2 * y2 * y2) + b * s * v2 + b * (1 - s) * v1
+
+
+@formula
+def gradient(theta: Pointer, y1: float, y2: float, v1: float, v2: float) -> tuple[float, ...]:
+    w, c1, c2, b, s = theta[0], theta[1], theta[2], theta[3], theta[4]
+    by_b = (1 - s) * v1 + s * v2 - (w + c1 * y1 * y1 + c2 * y2 * y2)
+    return 1 - b, (1 - b) * y1 * y1, (1 - b) * y2 * y2, by_b, b * (v2 - v1), b * (1 - s), b * s
+
+
+@formula
+def published(theta: Pointer, level: float) -> tuple[float, ...]:
+    w, c1, c2, b, s = theta[0], theta[1], theta[2], theta[3], theta[4]
+    rest = (1 - b) / max(c1 + c2, 1.0)
+    return (1 - b) * w * level, rest * c1, rest * c2, b * (1 - s), b * s
+
+
+def guesses(alpha: float, beta: float) -> list[tuple[float, ...]]:
+    c = alpha / (1 - beta)
+    shares = [(0.5, 0.5), (0, 0), (1, 0), (0, 1), (1, 1)]
+    return [(1 - c, c * (1 - lag), c * lag, beta, s) for lag, s in shares]
+
+
+MODEL = general_model(
+    Dynamics(
+        recursion,
+        gradient,
+        published,
+        guesses,
+        orders=(2, 2, 0),
+        lower=(FLOOR, 0, 0, 0, 0),
+        upper=(math.inf, math.inf, math.inf, LARGEST_BETA, 1),
+        budget=(0, 1, 1, 0, 0),
+    )
+)
