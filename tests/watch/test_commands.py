@@ -1,11 +1,13 @@
 """`volwatch tail` and `volwatch status`."""
 
 import json
+import shlex
 import signal
 import subprocess
 
 import pytest
 
+from tests.support.needs import ROOT
 from tests.support.servers import wait_for
 from tests.watch.live import command, volwatch
 from tests.watch.published import event, forecast, publish, series, trim
@@ -91,3 +93,9 @@ def test_tail_prints_at_once_reports_a_miss_and_ends_quietly(server, ending):
             publish(server.client, "s", series("A", 5, 5))
         assert tail.stderr.read() == "volwatch: 2 unread messages of 's' were trimmed\n"
         assert tail.wait() == (130 if ending == "interrupt" else 0)
+
+
+def test_the_commands_in_the_manual_print_something(run):
+    block = (ROOT / "docs/operations.md").read_text().split("```sh\n")[1].split("```")[0]
+    for line in block.splitlines():
+        assert run(*shlex.split(line, comments=True)[1:])
