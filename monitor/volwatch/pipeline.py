@@ -103,24 +103,17 @@ class Pipeline:
         """How many assets of a stream are followed."""
         return len(self._streams[stream].ledger.assets) if stream in self._streams else 0
 
-    def forget(self, stream: str, asset: str) -> None:
-        """Forget one asset. Its fields in the stored hashes are the caller's to delete."""
-        if (target := self._streams.get(stream)) and asset in target.ledger.assets:
-            target.ledger.remove(asset)
-            target.converter.forget(asset)
-            self._assets -= 1
-
     def drop(self, stream: str) -> None:
         """Free all that is held for a stream."""
-        if target := self._streams.get(stream):
+        if target := self._streams.pop(stream, None):
+            self._assets -= len(target.ledger.assets)
             for asset in list(target.ledger.assets):
-                self.forget(stream, asset)
-            del self._streams[stream]
+                target.ledger.remove(asset)
 
     def _stream(self, name: str) -> _Stream:
         if name not in self._streams:
             self._streams[name] = _Stream(
-                Feed(name, self._settings.field_map),
+                Feed(name, self._settings.field_map, bars=bool(self._settings.bar)),
                 Converter(self._settings, live=True),
                 Ledger(self._bank, self._period),
             )

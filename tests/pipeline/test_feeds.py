@@ -82,7 +82,15 @@ def test_nautilus(encode, data):
 def test_the_price_of_a_nautilus_order_is_not_a_trade():
     order = {"type": "OrderUpdated", "instrument_id": "A.B", "price": "1", "ts_event": "1"}
     assert read(topic="custom", payload=json.dumps(order)) is None
-    assert read(topic="events.order.S-1", payload="{}") is None
+    assert read(topic="events.order.S-1", payload='{"price": "1"}') is None
+    assert read(topic="data.book.deltas.B.A", payload='{"instrument_id": "A.B"}') is None
+
+
+def test_a_candle_falls_in_the_bar_that_it_ends():
+    bar = json.dumps({"bar_type": "A.B-1-MINUTE-LAST-EXTERNAL", "close": "1", "ts_event": T0 * NS})
+    entries = [entry(**CANDLE, closed=True), entry(topic="data.bars", payload=bar)]
+    observations = Feed("s", {}, bars=True).observations(entries, [])
+    assert [observation[3] for observation in observations] == [T0 * NS - 1] * 2
 
 
 @pytest.mark.parametrize(
@@ -172,7 +180,7 @@ PAYLOADS = st.one_of(
 FIELDS = st.one_of(
     st.dictionaries(st.sampled_from([key.encode() for key in KEYS]), TEXTS),
     st.fixed_dictionaries({b"asset": st.just(b"A"), b"price": TEXTS}, optional={b"time": TEXTS}),
-    st.fixed_dictionaries({b"topic": st.just(b"data"), b"payload": PAYLOADS}),
+    st.fixed_dictionaries({b"topic": st.just(b"data.trades"), b"payload": PAYLOADS}),
 )
 OPTIONS = [
     {},

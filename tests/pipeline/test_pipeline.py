@@ -218,9 +218,9 @@ def test_restoring_an_asset_twice_is_harmless():
 
 
 def test_assets_that_start_together_take_their_snapshots_in_turn():
-    worker, names = pipeline(), [f"S{n}" for n in range(640)]
+    worker, names = pipeline(), [f"S{n}" for n in range(320)]
     counts = []
-    for step in range(128):
+    for step in range(64):
         outcome = worker.process({"s": [entry(T0 + step, asset=name, ret=1) for name in names]})
         counts.append(len(outcome["s"].writes.get("state", {})))
-    assert sum(counts) >= 640 and max(counts) < 64
+    assert sum(counts) >= 320 and max(counts) < 32

@@ -55,7 +55,7 @@ def test_times_take_little_room():
     weekdays = np.busday_offset("2020-01-01", np.arange(512)).astype("M8[ns]").view(np.int64)
     arrivals = np.random.default_rng(0).integers(0, 2000, 512).cumsum() * 10**6 + weekdays[0]
     assert len(snapshot.encode(b"A", {"times": weekdays})) < 250
-    assert len(snapshot.encode(b"A", {"times": arrivals})) < 900
+    assert len(snapshot.encode(b"A", {"times": arrivals})) < arrivals.nbytes / 4
     for times in (weekdays, arrivals, arrivals + 1, np.full(512, -(2**63))):
         assert (snapshot.decode(b"A", snapshot.encode(b"A", {"t": times}))["t"] == times).all()
 

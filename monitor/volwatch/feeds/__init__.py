@@ -16,7 +16,9 @@ _WORTH_COLUMNS = 8
 class Feed:
     """The reader of one stream. Formats are told apart entry by entry, so they may be mixed."""
 
-    def __init__(self, stream: str, field_map: Mapping[str, str]) -> None:
+    def __init__(self, stream: str, field_map: Mapping[str, str], bars: bool = False) -> None:
+        # A candle is stamped at its end. A nanosecond earlier, it falls in the bar that it ends.
+        self._candle_shift = 1 if bars else 0
         self._map = FieldMap(field_map, stream) if field_map else None
 
     def observations(
@@ -59,8 +61,8 @@ class Feed:
         if b"asset" in fields:
             return native.read(fields)
         if cryptofeed.recognises(fields):
-            return cryptofeed.read(fields)
+            return cryptofeed.read(fields, self._candle_shift)
         if nautilus.recognises(fields):
-            return nautilus.read(fields)
+            return nautilus.read(fields, self._candle_shift)
         # Whichever reader the user meant will say what is missing.
         return (self._map or native).read(fields)

@@ -1,9 +1,20 @@
 """The trades, quotes and bars on nautilus_trader's message bus, as JSON or msgpack."""
 
-from volwatch.feeds.values import Fields, Reading, event_time, midpoint, name, number, payload
+from volwatch.feeds.values import (
+    Fields,
+    Reading,
+    earlier,
+    event_time,
+    midpoint,
+    name,
+    number,
+    payload,
+)
 from volwatch.rejects import Reason, Refusal
 
 _MARKET_DATA = ("TradeTick", "QuoteTick", "Bar")
+_MARKET_TOPICS = (b"data.trades", b"data.quotes", b"data.bars")
+_PRICES = frozenset({"price", "bid_price", "ask_price", "close"})
 
 
 def recognises(fields: Fields) -> bool:
@@ -11,7 +22,7 @@ def recognises(fields: Fields) -> bool:
     return b"topic" in fields and b"payload" in fields
 
 
-def read(fields: Fields) -> Reading | None:
+def read(fields: Fields, candle_shift: int) -> Reading | None:
     """The entry's reading, None for the bus's other traffic, or a `Refusal`."""
     # An order event has an instrument and a price too, but nothing traded at it.
     if fields[b"topic"].startswith(b"events."):
@@ -21,15 +32,15 @@ def read(fields: Fields) -> Reading | None:
         raise Refusal(Reason.BAD_PAYLOAD, "payload is not an object")
     if "ts_event" in data and data.get("type", "Bar") not in _MARKET_DATA:
         return None
+    if _PRICES.isdisjoint(data) and not fields[b"topic"].startswith(_MARKET_TOPICS):
+        return None
+    time = event_time(data.get("ts_event"), "ts_event")
     if "bar_type" in data:
         # INSTRUMENT-STEP-AGGREGATION-PRICE-SOURCE, and after an @ the bars it was built from.
         asset = name(data["bar_type"], "bar_type").partition("@")[0].rsplit("-", 4)[0]
-        price = number(data.get("close"), "close")
-    else:
-        asset = name(data.get("instrument_id"), "instrument_id")
-        if "bid_price" in data or "ask_price" in data:
-            sides = ("bid_price", "ask_price")
-            price = midpoint(data.get("bid_price"), data.get("ask_price"), sides)
-        else:
-            price = number(data.get("price"), "price")
-    return asset, price, True, event_time(data.get("ts_event"), "ts_event")
+        return asset, number(data.get("close"), "close"), True, earlier(time, candle_shift)
+    asset = name(data.get("instrument_id"), "instrument_id")
+    if "bid_price" in data or "ask_price" in data:
+        sides = ("bid_price", "ask_price")
+        return asset, midpoint(data.get("bid_price"), data.get("ask_price"), sides), True, time
+    return asset, number(data.get("price"), "price"), True, time

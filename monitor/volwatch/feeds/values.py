@@ -75,6 +75,11 @@ def event_time(raw: Any, field: str) -> int:
         raise _unreadable(raw, field, Reason.BAD_TIME, kind) from None
 
 
+def earlier(time: int, shift: int) -> int:
+    """A time moved back, unless it is `NO_TIME`."""
+    return time if time == NO_TIME else time - shift
+
+
 def payload(raw: bytes, field: str) -> Any:
     """The JSON or msgpack document in a field."""
     try:

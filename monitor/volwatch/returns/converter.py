@@ -83,11 +83,6 @@ class Converter:
         self.tracks[asset] = track
         self._schedule(asset, track)
 
-    def forget(self, asset: str) -> None:
-        """Stop following an asset, if it was followed."""
-        self.tracks.pop(asset, None)
-        self._deadlines.pop(asset, None)
-
     def _sift(self, track: Track, observation: Observation, batch: Batch) -> None:
         if not (self._filter and observation[2]):
             return self._rule.take(track, observation, batch)

@@ -69,7 +69,7 @@ def decode(asset: bytes, value: bytes) -> Arrays:
 
 def _pack(array: NDArray[Any]) -> _Array:
     kind, record = _describe(array.dtype)
-    flat = array.ravel()
+    flat: NDArray[Any] = array.ravel()
     if flat.nbytes < _WORTH_PACKING:
         return _Array(kind, record, array.shape, _Coding.RAW, flat.tobytes(), b"")
     coding, raw = _Coding.DEFLATED, b""
