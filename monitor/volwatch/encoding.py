@@ -92,16 +92,9 @@ def forecast_data(
     return list(map(encode, forecasts))
 
 
-def forecast_messages(
-    rows: NDArray[Any],
-    layout: RowLayout,
-    assets: Sequence[str],
-    returns: NDArray[np.float64],
-    times: NDArray[np.int64],
-    sources: Sequence[str | None],
-) -> list[Forecast]:
-    """The forecasts of `forecast_data`, as a subscriber would read them."""
-    return list(map(decode_forecast, forecast_data(rows, layout, assets, returns, times, sources)))
+def forecast_messages(*columns: Any) -> list[Forecast]:
+    """What `forecast_data` makes of the same arguments, as a subscriber reads them."""
+    return list(map(decode_forecast, forecast_data(*columns)))
 
 
 def _where(wanted: Iterable[object], values: Iterable[Any]) -> list[Any]:

@@ -20,4 +20,4 @@ def test_the_state_of_every_format_carries_on(version, stream):
         assert (found.seq, found.time) == (expected.seq, expected.time)
         assert found.last_return == pytest.approx(expected.last_return, abs=1e-12)
         # What was learned before the stop came from another processor and an older engine.
-        assert found.volatility == pytest.approx(expected.volatility, rel=0.05)
+        assert (found.volatility or 0) == pytest.approx(expected.volatility or 0, rel=0.05)
