@@ -1,5 +1,6 @@
 """Open the engine for a set of settings."""
 
+import logging
 import sys
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
@@ -52,11 +53,11 @@ def open_bank(settings: Analysis, threads: int | None = None) -> Bank:
 
 def say_compiling() -> None:
     """Explain the wait of a first start."""
-    print(
-        "volwatch: compiling the engine; this happens once, and takes under a minute",
-        file=sys.stderr,
-        flush=True,
-    )
+    text = "compiling the engine; this happens once, and takes under a minute"
+    if logging.getLogger().handlers:
+        logging.getLogger(__name__).info(text)
+    else:
+        print(f"volwatch: {text}", file=sys.stderr, flush=True)
 
 
 def wall_clock(times: NDArray[np.int64], zone: str) -> NDArray[np.int64]:

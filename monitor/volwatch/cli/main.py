@@ -13,8 +13,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, NoReturn
 
 from volwatch import __version__
+from volwatch.address import redact
 from volwatch.errors import InputError
-from volwatch.text import without_passwords
 
 if TYPE_CHECKING:
     from volwatch.settings.group import Group
@@ -35,7 +35,7 @@ COMMANDS = {
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: {without_passwords(message)} (see {self.prog} --help)\n")
+        self.exit(2, f"{self.prog}: {redact(message)} (see {self.prog} --help)\n")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
