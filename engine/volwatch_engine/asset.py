@@ -1,6 +1,7 @@
 """All that the engine remembers of one asset: its layout, and its form as named arrays."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,15 +37,18 @@ _PARTS = {
 }
 
 
-def layout(capacity: int) -> np.dtype[Any]:
-    """The dtype of an asset. Only the last field's size depends on `capacity`."""
-    rings = [("times", "i8", (TIMES,)), ("returns", "f8", (capacity + _SLACK + 2 * MARGIN,))]
-    return np.dtype([*_PARTS.items(), *rings], align=True)
+# The ring of returns comes last, since its size is a setting.
+_LAYOUT = np.dtype([*_PARTS.items(), ("times", "i8", (TIMES,)), ("returns", "f8")], align=True)
 
 
 def offset(part: str) -> int:
-    """Where a field of `layout` starts, in bytes."""
-    return int(layout(0).fields[part][1])  # type: ignore[index]
+    """Where a part of an asset starts, in bytes."""
+    return int((_LAYOUT.fields or {})[part][1])
+
+
+def words(capacity: int) -> int:
+    """The size of an asset, in words of 8 bytes."""
+    return offset("returns") // 8 + capacity + _SLACK + 2 * MARGIN
 
 
 @kernel
@@ -66,40 +70,65 @@ def append(head: Record, returns: Pointer, capacity: int, value: float) -> Point
     return newest
 
 
-def _fields(asset: Any) -> Iterator[tuple[str, NDArray[Any]]]:
-    for part, dtype in _PARTS.items():
-        values = asset[part]
-        for name in dtype.names or ():
-            yield f"{part}.{name}", values[name].reshape(-1)
+def _flatten(parts: Iterable[str]) -> np.dtype[Any]:
+    """These parts' fields under dotted names, at their places in an asset."""
+    fields = {
+        f"{part}.{name}": (kind, offset(part) + start)
+        for part in parts
+        for name, (kind, start, *_) in (_PARTS[part].fields or {}).items()
+    }
+    return np.dtype(fields)  # type: ignore[call-overload]
 
 
-def export(asset: NDArray[Any], capacity: int) -> dict[str, NDArray[Any]]:
-    """Copies of an asset's fields, with both rings oldest first."""
-    arrays = {name: values.copy() for name, values in _fields(asset)}
-    seq, history = int(arrays["head.seq"][0]), int(arrays.pop("head.history")[0])
-    end = newest_index.py_func(seq, capacity) + 1
-    arrays["returns"] = asset["returns"][0, end - history : end].copy()
-    arrays["times"] = asset["times"][0, np.arange(max(seq - TIMES, 0) + 1, seq + 1) % TIMES]
-    return arrays
+# The blend's part is last, so that other models need not store it.
+_FIELDS, _FIELDS_WITHOUT_BLEND = _flatten(_PARTS), _flatten(list(_PARTS)[:-1])
+_TIMES, _RETURNS = offset("times") // 8, offset("returns") // 8
 
 
-def restore(asset: NDArray[Any], capacity: int, arrays: Mapping[str, NDArray[Any]]) -> None:
+def export(asset: NDArray[np.int64], capacity: int) -> dict[str, NDArray[Any]]:
+    """Copies of an asset's `fields`, and of its `returns` and `times`, oldest first.
+
+    An asset is given as its words of memory. The fields are stored by name, so a later version can
+    add, drop or move some.
+    """
+    seq, history = asset[:2].tolist()
+    kind = _FIELDS if asset[_FIELDS_WITHOUT_BLEND.itemsize // 8] else _FIELDS_WITHOUT_BLEND
+    end = _RETURNS + newest_index.py_func(seq, capacity) + 1
+    newest = _TIMES + seq % TIMES + 1
+    times = np.concatenate([asset[newest : _TIMES + TIMES], asset[_TIMES:newest]])
+    return {
+        "fields": np.frombuffer(asset[: kind.itemsize // 8].tobytes(), kind),
+        "returns": asset[end - history : end].view(np.float64).copy(),
+        "times": times[max(TIMES - seq, 0) :],
+    }
+
+
+def restore(asset: NDArray[np.int64], capacity: int, arrays: Mapping[str, NDArray[Any]]) -> None:
     """Fill a blank asset from `export`. A field that is absent stays as in a new asset."""
-    for name in ("head.seq", "returns", "times"):
-        if name not in arrays:
-            raise ValueError(f"{name} is missing")
-    if not all(np.isfinite(values).all() for values in arrays.values()):
-        raise ValueError("a number is not finite")
-    for name, values in _fields(asset):
-        if name in arrays:
-            if arrays[name].shape != values.shape:
+    if not arrays.keys() >= {"fields", "returns", "times"}:
+        raise ValueError("it lacks fields, returns or times")
+    fields, returns, times = arrays["fields"], arrays["returns"], arrays["times"]
+    if fields.shape != (1,) or not fields.dtype.names or returns.ndim != 1 or times.ndim != 1:
+        raise ValueError("an array has the wrong shape")
+    if _is_current(fields.dtype):
+        asset[: fields.itemsize // 8] = np.frombuffer(fields.tobytes(), np.int64)
+    else:
+        target = asset[: _FIELDS.itemsize // 8].view(_FIELDS)
+        for name in set(fields.dtype.names).intersection(_FIELDS.names or ()):
+            if fields[name].shape != target[name].shape:
                 raise ValueError(f"{name} has the wrong size")
-            values[:] = arrays[name]
-    seq = int(arrays["head.seq"][0])
-    returns, times = arrays["returns"][-capacity:], arrays["times"][-TIMES:]
+            target[name] = fields[name]
+    seq, returns, times = int(asset[0]), returns[-capacity:], times[-TIMES:]
     if not min(seq, TIMES) == len(times) <= len(returns) <= seq:
-        raise ValueError("the stored returns and times do not match their count")
-    end = newest_index.py_func(seq, capacity) + 1
-    asset["head"]["history"] = len(returns)
-    asset["returns"][0, end - len(returns) : end] = returns
-    asset["times"][0, np.arange(seq - len(times) + 1, seq + 1) % TIMES] = times
+        raise ValueError("its returns and times do not match their count")
+    if not np.isfinite(returns).all():
+        raise ValueError("a return is not finite")
+    asset[1] = len(returns)
+    end = _RETURNS + newest_index.py_func(seq, capacity) + 1
+    asset[end - len(returns) : end].view(np.float64)[:] = returns
+    asset[_TIMES + np.arange(seq - len(times) + 1, seq + 1) % TIMES] = times
+
+
+@lru_cache(maxsize=8)
+def _is_current(kind: np.dtype[Any]) -> bool:
+    return kind in (_FIELDS, _FIELDS_WITHOUT_BLEND)

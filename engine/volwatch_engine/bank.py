@@ -32,7 +32,7 @@ class Bank:
         self.layout = spec
         self._row = spec.row
         self._capacity = spec.capacity
-        self._asset = asset.layout(self._capacity)
+        self._words = asset.words(self._capacity)
         self._pages: list[NDArray[Any]] = []
         self._addresses = np.zeros(_PAGE, np.int64)
         self._free: list[int] = []
@@ -48,10 +48,10 @@ class Bank:
         """The slot of a new asset."""
         if not self._free:
             first = len(self._pages) * _PAGE
-            self._pages.append(page := np.zeros(_PAGE, self._asset))
+            self._pages.append(page := np.zeros((_PAGE, self._words), np.int64))
             if first == len(self._addresses):
                 self._addresses = np.concatenate([self._addresses, np.zeros_like(self._addresses)])
-            self._addresses[first : first + _PAGE] = page.ctypes.data + page.itemsize * np.arange(
+            self._addresses[first : first + _PAGE] = page.ctypes.data + page.strides[0] * np.arange(
                 _PAGE
             )
             self._free.extend(range(first + _PAGE - 1, first - 1, -1))
@@ -59,7 +59,7 @@ class Bank:
 
     def remove(self, slot: int) -> None:
         """Forget an asset. `add` may give its slot out again."""
-        self._view(slot).view(np.uint8)[:] = 0
+        self._view(slot)[:] = 0
         self._free.append(slot)
 
     def export(self, slot: int) -> dict[str, NDArray[Any]]:
@@ -120,7 +120,7 @@ class Bank:
 
     def _view(self, slot: int) -> NDArray[Any]:
         page, index = divmod(slot, _PAGE)
-        return self._pages[page][index : index + 1]
+        return self._pages[page][index]
 
 
 def _plain(column: NDArray[Any], dtype: type) -> NDArray[Any]:
