@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True)
 class Grid:
-    """Interval lengths `m[k] = max(m[k-1] + 1, floor(ratio * m[k-1]))`, from `first` to `longest`."""
+    """Lengths `m[k] = max(m[k-1] + 1, floor(ratio * m[k-1]))`, from `first` to `longest`."""
 
     first: int = 10
     ratio: float = 1.25

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from volwatch_engine import alarms, asset, risk, seasonality, spacing
 from volwatch_engine.band import band
-from volwatch_engine.blend import LOCAL_MEMBERS, call_blend
+from volwatch_engine.blend import LOCAL_MEMBERS, MEMBERS, call_blend
 from volwatch_engine.compiler import entry, kernel
 from volwatch_engine.local import LOCAL, MOST, call_forecast, whole
 from volwatch_engine.memory import (
@@ -29,7 +29,7 @@ from volwatch_engine.window import FLOOR, WINDOW, fill, level_of
 NO_CLOCK = np.iinfo(np.int64).min
 _NEGLIGIBLE = 1e-100  # A smaller return counts as zero, since its floor would underflow.
 _CLAIM = 8
-_LOCALS = len(LOCAL_MEMBERS)
+_LOCALS, _SHOWN = len(LOCAL_MEMBERS), 2 * len(MEMBERS)
 _SPACING, _ALARMS, _RISK, _SEASONS, _BLEND, _TIMES, _RETURNS = map(
     asset.offset, ("spacing", "alarms", "risk", "seasonality", "blend", "times", "returns")
 )
@@ -162,7 +162,7 @@ def _detect(
 def _forecast(
     plan: Record, home: int, newest: Pointer, steps: int, row: Record, members: Pointer
 ) -> tuple[float, float]:
-    """Search, and write the next variances to `plan.path` in the asset's level. Returns the band."""
+    """Search, write the next variances to `plan.path` in the asset's level, and give the band."""
     head, path = record(home, asset.HEAD), doubles(plan.path)
     head.level = level_of(newest, min(head.history, plan.longest)) or head.level
     fill(record(plan.window, WINDOW), newest, head.history, head.level or 1.0)
@@ -180,8 +180,9 @@ def _forecast(
     for index in range(MOST):
         row.params[index] = fit.params[index] if head.level else 0.0
     if plan.blend:
-        state, models = home + _BLEND, pointer(plan.locals)
-        call_blend(plan.blend, (state, models, chosen, steps, path, members, plan.member_count))
+        models, flat = pointer(plan.locals), row.status == FLAT
+        shown = members if plan.member_count else stack(_SHOWN)
+        call_blend(plan.blend, (home + _BLEND, head.seq, flat, models, chosen, steps, path, shown))
     elif row.status == FLAT:
         for step in range(steps):
             path[step] = FLOOR

@@ -33,9 +33,9 @@ class Update(Forecast):
 class Tracker:
     """Follows one asset's returns, with the same results as the daemon and `volwatch replay`.
 
-    Keywords are the flags under "Forecasts and alerts" in `volwatch replay --help`, and `gaps`, such
-    as `Tracker(model="garch", horizons=[1, 5])`. The environment is not read. A tracker is for one
-    thread at a time, and `copy.deepcopy` gives an independent one.
+    Keywords are the flags under "Forecasts and alerts" in `volwatch replay --help`, and `gaps`,
+    such as `Tracker(model="garch", horizons=[1, 5])`. The environment is not read. A tracker is for
+    one thread at a time, and `copy.deepcopy` gives an independent one.
 
     Attributes
     ----------

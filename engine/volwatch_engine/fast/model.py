@@ -24,8 +24,8 @@ def fast_model(terms: tuple[Term, ...], families: list[list[Shape]], margin: flo
         The shapes, with `sum(mix * share)` equal to 1 in each. A family is a group within which
         the likelihood seldom has two peaks, and neighbours in the list are alike.
     margin
-        How much the best shapes may overstate the deviance of a split's two sides. Splits this close
-        to the critical value are refined, so more is slower and safer.
+        How much the best shapes may overstate the deviance of a split's two sides. Splits this
+        close to the critical value are refined, so more is slower and safer.
     """
     assert len(families) <= refine.FAMILIES
     smoothed = any(shape.beta for family in families for shape in family)
