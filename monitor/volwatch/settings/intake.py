@@ -46,7 +46,7 @@ class Intake(Group):
         False, description="price differences in place of log returns, for yields and spreads"
     )
     gaps: Literal["scale", "keep"] = Field(
-        "scale", description="scale a return across a long gap down to one bar, or keep it whole"
+        "scale", description="scale (down to one bar) or keep (whole) a return across a long gap"
     )
     wild_prints: float | None = Field(
         None,
