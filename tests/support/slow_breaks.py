@@ -17,7 +17,7 @@ def first_break(returns, thresholds):
         surprise, learned = kept[-1] / mean - 1, len(kept) - 10
         spreads.append(spreads[-1] + (surprise**2 - spreads[-1]) / (learned + 30))
         product = surprise * np.clip(drift, -0.55, 0.55)
-        clusterings.append(clusterings[-1] + (product - clusterings[-1]) / (learned + 170))
+        clusterings.append(clusterings[-1] + (product - clusterings[-1]) / (learned + 130))
         drift = 0.92 * drift + 0.08 * surprise
         if found := _test(np.array(kept), np.array(spreads), np.array(clusterings), thresholds):
             return (len(kept), *found)
@@ -32,7 +32,7 @@ def _test(sizes, spreads, clusterings, thresholds):
     padded = (ratio + 0.06) / 1.06
     gain = count * np.log((left + right * padded) / count) - right * np.log(padded)
     spread = 0.7 + 0.7 * (np.maximum(spreads[left], 0.5) - 0.7)
-    clustering = np.clip(clusterings[left], 0, 0.04) * right / (right + 22)
+    clustering = np.clip(clusterings[left], 0, 0.04) * right / (right + 25)
     for side, direction in enumerate((1, -1)):
         statistics = 1.06**2 * gain / (spread + thresholds[2 + side] * clustering)
         largest = statistics[direction * (ratio - 1) > 0].max(initial=0)

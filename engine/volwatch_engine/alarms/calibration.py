@@ -49,7 +49,7 @@ def _fit(
     random: np.random.Generator, every: int, alarms: float, threshold: float, weight: float
 ) -> tuple[float, float]:
     """Robbins and Monro's search: full steps at first, then ever smaller ones on fresh streams."""
-    short, long = min(max(2 * every, 2500), _LONGEST), min(max(20 * every, 25_000), _LONGEST)
+    short, long = min(max(3 * every, 2500), _LONGEST), min(max(20 * every, 25_000), _LONGEST)
 
     def excess(law: Law, length: int) -> float:
         streams = math.ceil(alarms * every / length)

@@ -22,7 +22,7 @@ DRIFT_RATE = 0.08
 LARGEST_DRIFT = 0.55
 # Until an asset has shown otherwise, it is taken to cluster as markets do. Weights are in returns.
 USUAL_CLUSTERING = 0.035
-CLUSTERING_WEIGHT = 170.0
+CLUSTERING_WEIGHT = 130.0
 SPREAD_WEIGHT = 30.0
 MEMORY = 4000.0
 # A break may have been clustering after all, so this share of what it taught is kept.

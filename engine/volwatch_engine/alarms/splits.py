@@ -27,7 +27,7 @@ LEAST_SPREAD = 0.5
 USUAL_SPREAD = 0.7
 SPREAD_SHARE = 0.7
 # The length of the right side at which clustering has half of its long-run effect.
-HALF_LENGTH = 22.0
+HALF_LENGTH = 25.0
 # More than this is a level that wanders, and that is what breaks are meant to tell.
 MOST_CLUSTERING = 0.04
 
