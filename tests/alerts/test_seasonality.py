@@ -75,9 +75,18 @@ def test_the_shape_is_learned_at_every_horizon(bar, hours):
     truth = deviation**2
     assert misfit(now[late], truth[late]) < 0.08
     assert misfit(1, truth[late]) > 0.2
-    assert now[late].mean() == pytest.approx(1, abs=0.1)
+    assert np.sqrt(now[late]).mean() == pytest.approx(1, abs=0.1)
     for step in range(STEPS):
         assert misfit(later[late, step], truth[late + step + 1]) < 0.08
+
+
+def test_the_forecast_at_the_close_covers_the_night_despite_a_ragged_close():
+    clock, deviation = market(MINUTE, 6.5, 30)
+    deviation[::390] = 25
+    clock, deviation = (np.delete(each, 25 * 390 - 1) for each in (clock, deviation))
+    _, later = factors(deviation * noise(len(clock)), clock)
+    closes = np.flatnonzero(np.diff(clock) > HOUR)[-4:]
+    assert (later[closes, 0] > 20 * later[closes - 1, 0]).all()
 
 
 def test_it_agrees_with_plain_means_by_slot_and_is_less_noisy():
@@ -85,7 +94,7 @@ def test_it_agrees_with_plain_means_by_slot_and_is_less_noisy():
     returns = deviation * noise(len(clock))
     plain = (returns.reshape(41, 78)[:40] ** 2).mean(axis=0)
     now = factors(returns, clock)[0][-78:]
-    assert np.abs(np.log(now * plain.mean() / plain)).mean() < 0.25
+    assert np.abs(np.log(now * np.sqrt(plain).mean() ** 2 / plain)).mean() < 0.25
     assert misfit(now, deviation[:78] ** 2) < 0.7 * misfit(plain, deviation[:78] ** 2)
 
 
@@ -181,7 +190,7 @@ def test_any_clock_and_sizes_give_sound_factors(seed):
 
 @pytest.mark.parametrize(
     ("name", "at_most"),
-    [("eurusd_5m", -0.05), ("spy_1m", -0.01), ("btcperp_1m", 0.003), ("filusdt_1m", 0.003)],
+    [("eurusd_5m", -0.05), ("spy_1m", -0.1), ("btcperp_1m", 0.003), ("filusdt_1m", 0.003)],
 )
 def test_the_blend_gains_on_real_bars(name, at_most):
     rows = read_file(market_data(f"series/intraday_{name}.csv"), Settings())

@@ -16,13 +16,12 @@ def adjust(state: Record, value: float, clock: int) -> float:
     """
     if not follow(state, clock):
         return 1.0
-    time_of_day = state.clock % DAY
-    slot = slot_of(time_of_day, state.bars)
+    slot = slot_of(state.clock % DAY, state.bars)
     factor = FACTORS[state.code[slot] + 127]
-    if state.clock >= state.day_end:
+    if state.clock // DAY != state.day:
+        state.day = state.clock // DAY
         close_day(state)
         refresh(state)
-        state.day_end = state.clock - time_of_day + DAY
     learn(state, abs(value), factor, slot)
     return float(factor)
 

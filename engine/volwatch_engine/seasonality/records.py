@@ -23,10 +23,10 @@ STATE = np.dtype(
     [
         ("clock", "i8"),  # of the last return, less `shift`
         ("step", "i8"),  # the usual time between returns
-        ("day_end", "i8"),  # when the factors are next worked out
+        ("day", "i8"),  # on which the factors were last worked out
         ("opens", "i8"),  # time of day of the first return after the last night
-        ("closes", "i8"),  # and of the last return before it
-        ("usual_open", "i8"),
+        ("usual_open", "i8"),  # and of that return on most days
+        ("usual_close", "i8"),  # and of the last return before most nights
         ("shift", "i8"),  # how far summer time has moved the session on this clock
         ("level", "f8"),  # the typical adjusted size over the days before
         ("day_total", "f8"),  # of today's adjusted sizes
@@ -39,8 +39,9 @@ STATE = np.dtype(
         ("noise_count", "f8"),
         ("slot", "i4"),  # of the last return
         ("bars", "i4"),  # returns since the last night, or 0 once the opening is over
-        ("votes", "i4"),  # for `step`
-        ("open_votes", "i4"),  # for `usual_open`
+        ("step_votes", "i4"),
+        ("open_votes", "i4"),
+        ("close_votes", "i4"),
         ("evidence", "i4"),  # that the returns are intraday
         ("least_weight", "i4"),  # of a slot in which the asset trades; 0 while there is no profile
         ("size", "u2", SLOTS),  # root mean square

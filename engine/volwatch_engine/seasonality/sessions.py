@@ -8,12 +8,12 @@ from volwatch_engine.seasonality.records import CLOCK_SLOTS, DAY, HOUR, MINUTE, 
 # So daily returns gather none, whatever hours they are stamped at.
 ENOUGH_EVIDENCE = 24
 MOST_EVIDENCE = 30
-MOST_VOTES = 16
+MOST_STEP_VOTES = 16
 SHORTEST_NIGHT = 3 * HOUR
 OPENING = 5 * MINUTE
 WEEKEND = 36 * HOUR
 PUNCTUAL = 15 * MINUTE
-MOST_OPEN_VOTES = 5
+MOST_DAY_VOTES = 5
 
 
 @kernel
@@ -25,10 +25,13 @@ def follow(state: Record, clock: int) -> bool:
     elif gap > 0:
         if state.clock % DAY + gap < DAY:
             state.evidence = min(state.evidence + 2, MOST_EVIDENCE)
-        _vote(state, gap)
+        state.step, state.step_votes = _vote(state.step, state.step_votes, gap, MOST_STEP_VOTES)
     if state.evidence > 0 and _is_night(state, gap):
         _follow_summer_time(state, clock, gap)
-        state.opens, state.closes, state.bars = (clock - state.shift) % DAY, state.clock % DAY, 1
+        state.opens, state.bars = (clock - state.shift) % DAY, 1
+        state.usual_close, state.close_votes = _vote(
+            state.usual_close, state.close_votes, state.clock % DAY, MOST_DAY_VOTES
+        )
     else:
         state.bars = _next_bar(state, state.bars, (clock - state.shift) % DAY)
     state.clock = clock - state.shift
@@ -70,14 +73,11 @@ def next_return(state: Record, time_of_day: int, bars: int) -> tuple[int, int]:
 
 
 @kernel
-def _vote(state: Record, gap: int) -> None:
-    """A running majority vote, which missing bars do not sway."""
-    if gap == state.step:
-        state.votes = min(state.votes + 1, MOST_VOTES)
-    elif state.votes > 0:
-        state.votes -= 1
-    else:
-        state.step, state.votes = gap, 1
+def _vote(leader: int, votes: int, seen: int, most: int) -> tuple[int, int]:
+    """A running majority vote, which missing bars and odd days do not sway."""
+    if seen == leader:
+        return leader, min(votes + 1, most)
+    return (leader, votes - 1) if votes > 0 else (seen, 1)
 
 
 @kernel
@@ -90,7 +90,7 @@ def _follow_summer_time(state: Record, clock: int, gap: int) -> None:
     shift = state.shift + (HOUR if late > 0 else -HOUR)
     may_move = state.open_votes > 1 and (shift == 0 or (gap > WEEKEND and abs(shift) == HOUR))
     if abs(late) <= PUNCTUAL:
-        state.open_votes = min(state.open_votes + 1, MOST_OPEN_VOTES)
+        state.open_votes = min(state.open_votes + 1, MOST_DAY_VOTES)
     elif may_move and abs(abs(late) - HOUR) <= PUNCTUAL:
         state.shift = shift
     elif state.open_votes > 0:
@@ -118,7 +118,7 @@ def _trades(state: Record, slot: int) -> bool:
 def _closed(state: Record, time_of_day: int, slot: int) -> bool:
     """Whether a return at `time_of_day` was the last one, in the midst of the day's last slot."""
     return (
-        time_of_day == state.closes
-        and slot == time_of_day // SLOT
+        time_of_day >= state.usual_close
+        and slot == time_of_day // SLOT == state.usual_close // SLOT
         and not _trades(state, (slot + 1) % CLOCK_SLOTS)
     )

@@ -12,7 +12,6 @@ from volwatch_engine.memory import Pointer, Record, integers, stack
 from volwatch_engine.seasonality.records import (
     CLOCK_SLOTS,
     CODE_STEP,
-    DAY,
     SIZE_UNIT,
     SLOT,
     SLOTS,
@@ -55,7 +54,7 @@ def refresh(state: Record) -> None:
             logs[i] += math.log(sums[i] / weights[i])
         _publish(state, order, logs, count)
     # Rounding differs from day to day, so that small weights fade at the right rate too.
-    heaviest, dither = 0, 17 * (state.clock // DAY) % MEMORY_DAYS
+    heaviest, dither = 0, 17 * state.day % MEMORY_DAYS
     for i in range(count):
         weight = state.weight[order[i]]
         state.weight[order[i]] = weight - (weight + dither) // MEMORY_DAYS
@@ -109,13 +108,16 @@ def _widen(
 
 @kernel
 def _publish(state: Record, order: Pointer, logs: Pointer, count: int) -> None:
-    """Scale the factors to a mean of 1. A slot not in use takes that of the last one before it."""
+    """Store the factors, scaled so that their square roots average 1 over the day.
+
+    A slot that is not in use takes the factor of the last one before it.
+    """
     total = weights = 0.0
     for i in range(count):
         share = min(state.step / SLOT, 1.0) if order[i] >= CLOCK_SLOTS else 1.0
-        total += share * state.weight[order[i]] * math.exp(logs[i])
+        total += share * state.weight[order[i]] * math.exp(0.5 * logs[i])
         weights += share * state.weight[order[i]]
-    middle = math.log(total / weights)
+    middle = 2.0 * math.log(total / weights)
     for i in range(count):
         code = round((logs[i] - middle) / CODE_STEP)
         state.code[order[i]] = max(min(code, 127), -127)
