@@ -1,0 +1,35 @@
+"""How often the band holds the true volatility of a simulated model."""
+
+import numpy as np
+
+from volwatch.engine import open_bank
+from volwatch.observations import NO_TIME
+from volwatch.settings import validate
+
+_WARM = 1024
+
+
+def coverage(model, null, paths, run=1, level=0.9, seed=0):
+    """The shares of forecasts whose true volatility is below, in and above the band; its width.
+
+    The constant model takes in each path's first returns, which is quick. `model` goes on from its
+    state for `run` more, of which the later half count.
+    """
+    random = np.random.default_rng(seed)
+    noise = null.innovations(random, random.standard_normal((paths, _WARM + run + 1)))
+    deviations = np.sqrt(null.variances(noise))
+    returns = noise * deviations
+    quick, bank = (open_bank(validate({"model": name, "band_level": level})) for name in ("constant", model))
+    early = [quick.add() for _ in range(paths)]
+    _feed(quick, early, returns[:, :_WARM])
+    slots = [bank.restore(quick.export(slot)) for slot in early]
+    rows = _feed(bank, slots, returns[:, _WARM:-1])[:, run // 2 :]
+    truth = deviations[:, _WARM + 1 + run // 2 :]
+    below, above = np.mean(truth < rows["band_low"]), np.mean(truth > rows["band_high"])
+    return below, 1 - below - above, above, np.median(rows["band_high"] / rows["band_low"])
+
+
+def _feed(bank, slots, returns):
+    none = np.full(returns.size, NO_TIME)
+    rows = bank.update(np.repeat(slots, returns.shape[1]), returns.ravel(), none, none)
+    return rows.reshape(returns.shape)
