@@ -2,7 +2,7 @@
 
 The confidence set is every theta whose deviance is within a bound of the least (the paper's
 Corollary 2.2), and the band is the range of its forecasts. The bound is the chi-squared quantile
-that Wilks's theorem gives, widened by the residuals' kurtosis.
+that Wilks's theorem gives, widened by the residuals' kurtosis, and when the search stopped early.
 """
 
 import math
@@ -14,6 +14,9 @@ from volwatch_engine.memory import Record, pointer, stack
 from volwatch_engine.newton import solve
 
 _SQUARE = MOST * MOST
+# A search stops where the newer returns stand out, so their fit strays further than its length
+# suggests: under the null, with about twice the variance.
+_SELECTED = 2.0
 
 
 def deviance_bound(level: float) -> float:
@@ -22,7 +25,9 @@ def deviance_bound(level: float) -> float:
 
 
 @kernel
-def band(fit: Record, size: int, count: int, bound: float) -> tuple[float, float]:
+def band(
+    fit: Record, size: int, count: int, bound: float, stopped: bool = False
+) -> tuple[float, float]:
     """The band's ends as multiples of the volatility, for a fit on `count` returns.
 
     The forecast is as well determined as a constant variance would be by some effective number of
@@ -40,5 +45,7 @@ def band(fit: Record, size: int, count: int, bound: float) -> tuple[float, float
     for i in range(size):
         spread += slope[i] * x[i]
     effective = fit.variance * fit.variance / max(spread, 1e-300)
-    reach = min(math.sqrt(bound * max(fit.misfit / (2 * count), 1.0) / (9 * effective)), 0.75)
+    # The variance of a squared innovation, which is 2 for Gaussian ones.
+    noise = max(fit.misfit / count, 2.0) * (_SELECTED if stopped else 1.0)
+    reach = min(math.sqrt(bound * noise / (9 * effective)), 0.75)
     return 1 / ((1 + reach) * math.sqrt(1 + reach)), 1 / ((1 - reach) * math.sqrt(1 - reach))

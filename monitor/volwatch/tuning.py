@@ -32,7 +32,7 @@ class Candidate(Struct):
 class Tuner:
     """Forecasts under every `(r, rho)` that has critical values, and keeps the losses.
 
-    A loss is QLIKE, or `|square - variance| ** power`. Each asset's variances are divided by its mean
+    A loss is QLIKE, or `|square - variance| ** power`. Variances are divided by the asset's mean
     square, so that units do not matter and no asset drowns the others.
     """
 
@@ -53,7 +53,7 @@ class Tuner:
         self._losses: list[Floats] = []
 
     def add(self, times: NDArray[np.int64], returns: Floats, advance: Callable[[int], None]) -> int:
-        """Score one asset after a burn-in. Returns how many forecasts counted: 0 if too few could."""
+        """Score one asset after a burn-in. Returns how many forecasts count: 0 if too few."""
         variances = self._forecast(times, returns, advance)
         horizons = np.array(self._settings.horizons)
         rows = np.flatnonzero((variances > 0).all(axis=(0, 2)))
@@ -62,7 +62,10 @@ class Tuner:
         if len(rows) < FEWEST_SCORED:
             return 0
         level = np.mean(returns**2)
-        forecast, realised = variances[:, rows] / level, returns[rows[:, None] + horizons] ** 2 / level
+        forecast, realised = (
+            variances[:, rows] / level,
+            returns[rows[:, None] + horizons] ** 2 / level,
+        )
         if self._power is None:
             losses = LOSSES["qlike"](forecast, realised)
         else:
@@ -90,7 +93,9 @@ class Tuner:
         slots = [bank.add() for bank in self._banks]
 
         def run(bank: Bank, slot: int, part: slice) -> Floats:
-            rows = bank.update(np.full(len(times[part]), slot), returns[part], times[part], clock[part])
+            rows = bank.update(
+                np.full(len(times[part]), slot), returns[part], times[part], clock[part]
+            )
             return rows["horizon_variance"]
 
         with ThreadPoolExecutor(cores()) as pool:

@@ -1,12 +1,12 @@
 """The paper's section 3.3: the lowest line under which false stops cost little enough.
 
-R bounds the mean of `oracle**r` on any interval, and is taken as the larger of those on the shortest
-and the longest. With K steps:
+R bounds the mean of `oracle**r` on any interval, and is taken as the larger of those on the
+shortest and the longest. With K steps:
 
 1. A stop at the first step may cost `rho * R / K` on the longest interval. That fixes `z[1]`.
 2. After k steps, all stops together may cost `rho * R * k / K` on interval k. That fixes the slope.
 
-The line never rises. If even a flat one breaks the second condition, it is lifted until it does not.
+The line never rises. If a flat one breaks the second condition, it is lifted until that holds.
 """
 
 from collections.abc import Callable

@@ -26,7 +26,7 @@ def _oldest(by_x1: float, by_x2: float, far: int, history: int) -> int:
 
 
 def evaluator(dynamics: Dynamics) -> Callable[..., None]:
-    """The routine `evaluate`. The information stands in for the Hessian, so Newton's method scores."""
+    """The routine `evaluate`. The information stands in for the Hessian, as in Fisher's scoring."""
     recursion, gradient = dynamics.recursion, dynamics.gradient
     size, logarithmic = len(dynamics.lower), dynamics.logarithmic
 

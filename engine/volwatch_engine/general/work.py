@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from volwatch_engine.compiler import routine
 from volwatch_engine.general.dynamics import Dynamics
-from volwatch_engine.general.likelihood import TRACE, tracer
+from volwatch_engine.general.likelihood import TRACE
 from volwatch_engine.local import MOST
 from volwatch_engine.window import MARGIN, aligned
 

@@ -1,6 +1,6 @@
 """GARCH(2,2): `v[t] = omega + sum(alpha[i] * y[t-1-i]**2) + sum(beta[j] * v[t-1-j])`.
 
-Theta is `(w, c1, c2, b, s)`, with `omega = (1 - b) w`, `alpha = (1 - b) c` and `beta = b (1 - s, s)`.
+Theta is `(w, c1, c2, b, s)`: `omega = (1 - b) w`, `alpha = (1 - b) c` and `beta = b (1 - s, s)`.
 """
 
 import math

@@ -56,7 +56,9 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
     tuner = Tuner(settings, power)
     with Progress("returns forecast", sum(len(times) for times, _ in series.values())) as progress:
         counts = {asset: tuner.add(*columns, progress.advance) for asset, columns in series.items()}
-    cause = f"too few returns, or only zeros, to score {counted(settings.horizons[-1], 'step')} ahead"
+    cause = (
+        f"too few returns, or only zeros, to score {counted(settings.horizons[-1], 'step')} ahead"
+    )
     scored = sum(counts.values())
     if not scored:
         raise InputError(printable(f"{label}: {cause}"))
@@ -71,7 +73,9 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
         print(msgspec.json.format(msgspec.json.encode(result)).decode())
         return 0
     horizons = ",".join(map(str, settings.horizons))
-    print(f"{settings.model}, loss {args.loss}, horizons {horizons}, {counted(scored, 'forecast')}\n")
+    print(
+        f"{settings.model}, loss {args.loss}, horizons {horizons}, {counted(scored, 'forecast')}\n"
+    )
     print(f"{'r':>5} {'rho':>5} {'mean loss':>11} {'above best':>11} {'p-value':>8}")
     for each in ranking:
         p_value = "-" if each.p_value is None else f"{each.p_value:.3f}"
