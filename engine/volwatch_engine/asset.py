@@ -1,6 +1,6 @@
 """All that the engine remembers of one asset: its layout, and its form as named arrays."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -38,12 +38,13 @@ _PARTS = {
 
 
 # The ring of returns comes last, since its size is a setting.
-_LAYOUT = np.dtype([*_PARTS.items(), ("times", "i8", (TIMES,)), ("returns", "f8")], align=True)
+_SIZES = {**{part: kind.itemsize for part, kind in _PARTS.items()}, "times": 8 * TIMES}
 
 
 def offset(part: str) -> int:
     """Where a part of an asset starts, in bytes."""
-    return int((_LAYOUT.fields or {})[part][1])
+    before = list(_SIZES.values())[: [*_SIZES, "returns"].index(part)]
+    return sum(-(-size // 8) * 8 for size in before)
 
 
 def words(capacity: int) -> int:
@@ -70,18 +71,20 @@ def append(head: Record, returns: Pointer, capacity: int, value: float) -> Point
     return newest
 
 
-def _flatten(parts: Iterable[str]) -> np.dtype[Any]:
-    """These parts' fields under dotted names, at their places in an asset."""
-    fields = {
-        f"{part}.{name}": (kind, offset(part) + start)
-        for part in parts
-        for name, (kind, start, *_) in (_PARTS[part].fields or {}).items()
-    }
-    return np.dtype(fields)  # type: ignore[call-overload]
+def _fields_before(end: str) -> np.dtype[Any]:
+    """The start of an asset as one flat record, with dotted names."""
+    fields = [
+        (f"{part}.{name}", kind, offset(part) + start)
+        for part, dtype in _PARTS.items()
+        for name, (kind, start, *_) in dict(dtype.fields or {}).items()
+        if offset(part) < offset(end)
+    ]
+    names, kinds, starts = map(list, zip(*fields, strict=True))
+    return np.dtype({"names": names, "formats": kinds, "offsets": starts, "itemsize": offset(end)})
 
 
 # The blend's part is last, so that other models need not store it.
-_FIELDS, _FIELDS_WITHOUT_BLEND = _flatten(_PARTS), _flatten(list(_PARTS)[:-1])
+_FIELDS, _FIELDS_WITHOUT_BLEND = _fields_before("times"), _fields_before("blend")
 _TIMES, _RETURNS = offset("times") // 8, offset("returns") // 8
 
 
