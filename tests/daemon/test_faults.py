@@ -192,15 +192,15 @@ def test_out_of_memory(server, start_daemon):
 
 def test_a_key_of_the_wrong_type_stalls_only_its_stream(server, start_daemon):
     client = server.client
-    client.set("volwatch:{returns}:last_break", "in the way")
+    client.set("volwatch:{returns}:latest", "in the way")
     client.set("text", "not a stream")
     daemon = start_daemon("--redis", server.url, "--streams", "returns,text,other", wait=False)
     send(client, ENTRIES)
     send(client, ENTRIES, "other")
-    daemon.wait_for_log("last_break is a string, not a hash")
+    daemon.wait_for_log("latest is a string, not a hash")
     assert_equals_replay(client, "other")
     daemon.wait_for_trouble("WRONGTYPE")
     assert not client.exists(FORECASTS)
-    client.delete("volwatch:{returns}:last_break", "text")
+    client.delete("volwatch:{returns}:latest", "text")
     assert_equals_replay(client)
     daemon.wait_ready()

@@ -98,8 +98,8 @@ def _check_rights(node: Any, settings: Settings) -> None:
     prefix = settings.prefix
     state = Keys(prefix, settings.streams[0])("state")
     commands = [
-        *(f"{name} _" for name in ("EXISTS", "TYPE", "HKEYS", "HLEN", "HGETALL")),
-        *("HMGET _ f", "HDEL _ f", "HSET _ f v", "HINCRBY _ f 1", "XINFO STREAM _", "TIME"),
+        *(f"{name} _" for name in ("TYPE", "HKEYS", "HLEN", "HGETALL")),
+        *("HMGET _ f", "HDEL _ f", "HSET _ f v", "HGET _ f", "XINFO STREAM _", "TIME"),
         *("XADD _ * f v", "XTRIM _ MAXLEN 1", "XRANGE _ - +", "XREAD STREAMS _ 0"),
     ]
     needed = [[state if word == "_" else word for word in command.split()] for command in commands]

@@ -1,6 +1,6 @@
 """Lay out a batch as the arguments of scripts/commit.lua, which holds the commit's steps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any
@@ -36,7 +36,7 @@ class Layout:
 
     def __init__(self, settings: Settings, keys: Keys, epoch: bytes) -> None:
         names = [name.encode() for name in (keys.stream, *map(keys, _KEYS))]
-        self._head = (scripts.COMMIT, len(names), *names, epoch)
+        self._head = (scripts.COMMIT, b"%d" % len(names), *names, epoch)
         self._trim = settings.trim_input
         options = [settings.retention, settings.reject_retention]
         channels = [channel(settings.prefix, kind) for kind in ("forecast", "break")]
@@ -49,22 +49,24 @@ class Layout:
         trim = _after(last) if self._trim and entries else b""
         forecasts = outcome.assets * 2
         forecasts[::2], forecasts[1::2] = outcome.assets, outcome.forecast_data
-        breaks = zip([event.asset for event in outcome.breaks], outcome.break_data, strict=True)
-        sections = [forecasts] + [
-            list(chain.from_iterable(rows))
-            for rows in (
-                breaks,
-                outcome.rejects,
-                commit.damaged.items(),
-                outcome.writes.get(SNAPSHOTS, {}).items(),
-                outcome.writes.get(RECENT, {}).items(),
-            )
+        sections = [
+            forecasts,
+            _flat(zip([e.asset.encode() for e in outcome.breaks], outcome.break_data, strict=True)),
+            [text.encode(errors="replace") for reject in outcome.rejects for text in reject],
+            _flat((asset, cause.encode()) for asset, cause in commit.damaged.items()),
+            _flat(outcome.writes.get(SNAPSHOTS, {}).items()),
+            _flat(outcome.writes.get(RECENT, {}).items()),
         ]
-        command = [*self._head, serial, ahead, len(entries), first, last, trim, *self._options]
-        command += map(len, sections)
+        counts = [b"%d" % number for number in (serial, ahead, len(entries))]
+        command = [*self._head, *counts, first, last, trim, *self._options]
+        command += [b"%d" % len(section) for section in sections]
         for section in sections:
             command += section
         return command
+
+
+def _flat(pairs: Iterable[tuple[bytes, bytes]]) -> list[bytes]:
+    return list(chain.from_iterable(pairs))
 
 
 def _after(entry_id: bytes) -> bytes:

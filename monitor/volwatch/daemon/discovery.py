@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from volwatch import text
-from volwatch.daemon.wire import Request, Wire
+from volwatch.daemon.wire import Wire, request
 from volwatch.keys import is_output, streams_key
 from volwatch.settings.server import Server
 
@@ -38,7 +38,7 @@ class Discovery:
         self._names = {pattern for pattern in settings.streams if not is_glob(pattern)}
         starts = [_WILD.split(pattern)[0] for pattern in settings.streams if is_glob(pattern)]
         shared = os.path.commonprefix(starts)  # noqa: RUF071 (these are not paths)
-        self._match = shared.replace("\\", "\\\\") + "*" if starts else None
+        self._match = shared.replace("\\", "\\\\") + "*" if starts else ""
         self._registered: set[str] = set()
         self._cursors: dict[Any, bytes] = {}
         self._scanning: set[str] = set()
@@ -46,7 +46,7 @@ class Discovery:
 
     def streams(self) -> set[str]:
         """Look again. Whatever fails to answer keeps its last answer."""
-        [members] = self._wire.ask([Request(self._registry, ("SMEMBERS", self._registry))])
+        [members] = self._wire.ask([request(self._registry, "SMEMBERS", self._registry)])
         if not isinstance(members, Exception):
             self._registered = _decoded(members)
         deadline = time.monotonic() + _SCAN_TIME
@@ -57,13 +57,13 @@ class Discovery:
     def register(self, streams: Sequence[str]) -> None:
         """List the streams where clients look for outputs. A failure is made good next time."""
         if new := [stream for stream in streams if stream not in self._registered]:
-            self._wire.ask([Request(self._registry, ("SADD", self._registry, *new))])
+            self._wire.ask([request(self._registry, "SADD", self._registry, *new)])
 
     def _scan(self) -> bool:
         """Take one step on every node, and say whether there is more to do."""
         cursors = self._cursors or dict.fromkeys(self._wire.nodes(), b"0")
         options = ("MATCH", self._match, "COUNT", 2000, "TYPE", "stream")
-        replies = self._wire.ask([Request(n, ("SCAN", at, *options)) for n, at in cursors.items()])
+        replies = self._wire.ask([request(n, "SCAN", at, *options) for n, at in cursors.items()])
         self._cursors = {}
         for node, reply in zip(cursors, replies, strict=True):
             if not isinstance(reply, Exception):

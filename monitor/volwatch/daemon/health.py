@@ -23,7 +23,7 @@ class Health:
 
     def failed(self, error: Exception, stream: str | None = None) -> None:
         """Note a failure, of one stream if it is named."""
-        reason = explain(error, self._settings)
+        reason = explain(error, self._settings).partition(" script: ")[0]
         if str(error).startswith("OOM"):
             reason = f"{self._settings.address} is out of memory"
         elif not isinstance(error, ResponseError):

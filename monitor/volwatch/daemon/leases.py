@@ -19,7 +19,7 @@ from volwatch.daemon import scripts
 from volwatch.daemon.discovery import Discovery, matches
 from volwatch.daemon.sharing import plan
 from volwatch.daemon.status import StreamStatus, parse_status, status_arguments
-from volwatch.daemon.wire import Request, Wire
+from volwatch.daemon.wire import Wire, request
 from volwatch.keys import Keys, workers_key
 from volwatch.settings import Settings
 
@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 
 # The version of the hash `control`.
 FORMAT = 1
-TERM_MS = 5000
+TERM_MS = 4000
 _PERIOD = 1.0
 # A worker whose loop has not turned for this many seconds is hung, and lets its leases lapse.
 _HUNG = 300.0
@@ -165,8 +165,8 @@ class Keeper(threading.Thread):
         key = workers_key(self._settings.prefix)
         refused = frozenset(filter(self._barred, self._refused.copy()))
         offer = msgspec.json.encode(_Announcement(self._settings.streams, refused))
-        command = (scripts.WORKERS, 1, key, self.worker, TERM_MS, offer, *gone)
-        [reply] = self._wire.ask([Request(key, command)])
+        command = request(key, scripts.WORKERS, 1, key, self.worker, TERM_MS, offer, *gone)
+        [reply] = self._wire.ask([command])
         if isinstance(reply, Exception):
             self._failure = reply
         else:
@@ -215,7 +215,7 @@ class Keeper(threading.Thread):
             epoch = grant.epoch if grant and action == "renew" else secrets.token_hex(8)
             key = Keys(self._settings.prefix, stream)("control")
             arguments = (action, stream, worker or self.worker, epoch, TERM_MS, FORMAT)
-            requests.append(Request(key, (scripts.LEASE, 1, key, *arguments)))
+            requests.append(request(key, scripts.LEASE, 1, key, *arguments))
         answers = {}
         for stream, reply in zip(streams, self._wire.ask(requests), strict=True):
             if not isinstance(reply, Exception):
@@ -229,7 +229,7 @@ class Keeper(threading.Thread):
 
     def _survey(self) -> None:
         streams, prefix = list(self.grants), self._settings.prefix
-        requests = [Request(s, (scripts.STATUS, *status_arguments(prefix, s))) for s in streams]
+        requests = [request(s, scripts.STATUS, *status_arguments(prefix, s)) for s in streams]
         self.statuses = [
             parse_status(stream, reply)
             for stream, reply in zip(streams, self._wire.ask(requests), strict=True)

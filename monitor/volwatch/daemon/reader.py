@@ -58,15 +58,13 @@ class Reader:
             (group, max(1, allowance // shares[busy])) for (busy, _), group in groups.items()
         ]
         self.blocks = wait_ms > 0 and not self.partial and len(groups) == 1 and not behind
-        block: tuple[Any, ...] = (b"BLOCK", wait_ms) if self.blocks else ()
+        block = [b"BLOCK", b"%d" % wait_ms] if self.blocks else []
         return [
             Request(
                 group[0].name,
-                (
-                    *(b"XREAD", b"COUNT", count, *block, b"STREAMS"),
-                    *[stream.key for stream in group],
-                    *[stream.cursor for stream in group],
-                ),
+                [b"XREAD", b"COUNT", b"%d" % count, *block, b"STREAMS"]
+                + [stream.key for stream in group]
+                + [stream.cursor for stream in group],
                 limited=True,
             )
             for group, count in self.groups

@@ -9,6 +9,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
+from redis import RedisError
+
 from volwatch.connection import FAILURES, Backoff
 from volwatch.daemon.commit import Commit
 from volwatch.daemon.health import Health
@@ -17,7 +19,7 @@ from volwatch.daemon.reader import Reader
 from volwatch.daemon.restore import restore
 from volwatch.daemon.stop import Stop
 from volwatch.daemon.stream import Stream
-from volwatch.daemon.wire import Request, Wire
+from volwatch.daemon.wire import Wire, request
 from volwatch.feeds import Entry
 from volwatch.metrics import Metrics
 from volwatch.settings import Settings
@@ -51,6 +53,7 @@ class Worker:
         self._master: Any = None
         self._unprocessed: dict[Stream, list[Entry]] = {}
         self._read_at = 0.0
+        self._read_failed = False
         self._backoff = Backoff()
         self._retry_at = 0.0
 
@@ -100,7 +103,7 @@ class Worker:
         wait_ms = 0 if urgent else int(1000 * _TICK)
 
         requests = [stream.request() for stream in committing]
-        requests += [Request(s.name, command) for s in restoring for command in s.wanted]
+        requests += [request(s.name, *command) for s in restoring for command in s.wanted]
         requests += self._reader.plan([s for s in working if s.live and len(s.queue) < 2], wait_ms)
         if not requests and not self._unprocessed:
             return False
@@ -119,6 +122,8 @@ class Worker:
 
     def _take(self, replies: list[Any]) -> None:
         self._read_at = time.monotonic()
+        if replies:
+            self._read_failed = any(isinstance(reply, RedisError) for reply in replies)
         for stream, found in self._reader.results(replies, self._wire.received):
             if isinstance(found, Exception):
                 self._stall(stream, found)
@@ -231,7 +236,7 @@ class Worker:
 
         if keeper.failure:
             self._health.failed(keeper.failure)
-        elif not any(stream.failure for stream in streams) and now > self._retry_at + _TICK:
+        elif not self._read_failed and not any(stream.failure for stream in streams):
             self._health.mended()
             self._backoff.reset()
         if keeper.statuses is not self._statuses:
@@ -252,6 +257,7 @@ class Worker:
             if grant != self._grants.get(name):
                 self._streams[name] = Stream(self._settings, name, grant)
         self._grants = grants
+        self._read_failed = False
 
     def _close_quiet(self, now: float) -> None:
         for stream in self._streams.values():
