@@ -3,10 +3,6 @@
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
-from volwatch.address import redact
-
-without_passwords = redact
-
 
 def printable(text: str) -> str:
     """`text` with its control characters escaped, so that it cannot steer a terminal or a log."""
