@@ -36,24 +36,29 @@ def critical_values(settings: Analysis, model: str, grid: Grid) -> CriticalValue
     return table.values(*pair)
 
 
-def table_of(settings: Analysis, model: str, grid: Grid) -> Table:
-    """A local model's table, from the file in the settings or else from the package."""
+def table_of(settings: Analysis, model: str, grid: Grid, whole: bool = False) -> Table:
+    """A local model's table, from the file in the settings or else from the package.
+
+    If there is none, the advice is to calibrate one line, or the `whole` table.
+    """
     path = settings.critical_values
     if not path:
         table = shipped(model)
         if table is None or not table.fits(grid):
             cause = f"no critical values ship for {model} on {_describe(grid.lengths)}"
-            raise _refusal(settings, cause)
+            raise _refusal(settings, cause, whole)
         return table
     if path == "paper" or _line(path):
         raise InputError(f"--critical-values {path} leaves no choice of r and rho; give a file")
     tables = _read(path)
     if model not in tables:
         needed = f"not {model}" if model == settings.model else f"and the blend needs {model} too"
-        raise _refusal(settings, f"{path} was made for the model {', '.join(tables)}, {needed}")
+        raise _refusal(
+            settings, f"{path} was made for the model {', '.join(tables)}, {needed}", whole
+        )
     if not tables[model].fits(grid):
         made, wanted = _describe(tables[model].lengths), _describe(grid.lengths)
-        raise _refusal(settings, f"{path} was made for {made}, not {wanted}")
+        raise _refusal(settings, f"{path} was made for {made}, not {wanted}", whole)
     return tables[model]
 
 
@@ -66,9 +71,10 @@ def calibrate_command(settings: Analysis) -> str:
     return command
 
 
-def _refusal(settings: Analysis, cause: str) -> InputError:
+def _refusal(settings: Analysis, cause: str, whole: bool = False) -> InputError:
+    command = calibrate_command(settings) + " --table" * whole
     return InputError(
-        f"{cause}; run `{calibrate_command(settings)} --output critical.json`, "
+        f"{cause}; run `{command} --output critical.json`, "
         "then add `--critical-values critical.json`"
     )
 

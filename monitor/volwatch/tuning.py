@@ -38,7 +38,9 @@ class Tuner:
 
     def __init__(self, settings: Analysis, power: float | None) -> None:
         grid = grid_of(settings)
-        tables = [table_of(settings, name, grid) for name in local_models(settings.model)]
+        tables = [
+            table_of(settings, name, grid, whole=True) for name in local_models(settings.model)
+        ]
         self.pairs = [pair for pair in tables[0].pairs if all(pair in t.pairs for t in tables)]
         if len(self.pairs) < 2:
             raise InputError(

@@ -10,7 +10,7 @@ _WARM = 1024
 
 
 def coverage(model, null, paths, run=1, level=0.9, seed=0):
-    """The shares of forecasts whose true volatility is below, in and above the band; its width.
+    """The share of bands that hold the true volatility, and their median high / low.
 
     The constant model takes in each path's first returns, which is quick. `model` goes on from its
     state for `run` more, of which the later half count.
@@ -27,8 +27,8 @@ def coverage(model, null, paths, run=1, level=0.9, seed=0):
     slots = [bank.restore(quick.export(slot)) for slot in early]
     rows = _feed(bank, slots, returns[:, _WARM:-1])[:, run // 2 :]
     truth = deviations[:, _WARM + 1 + run // 2 :]
-    below, above = np.mean(truth < rows["band_low"]), np.mean(truth > rows["band_high"])
-    return below, 1 - below - above, above, np.median(rows["band_high"] / rows["band_low"])
+    low, high = rows["band_low"], rows["band_high"]
+    return np.mean((low <= truth) & (truth <= high)), np.median(high / low)
 
 
 def _feed(bank, slots, returns):

@@ -58,8 +58,8 @@ def deviance_terms(model, y, params):
 class SlowGeneral:
     """Fits on segments of one series, given as ranges of ages."""
 
-    def __init__(self, model, y, draws=1500):
-        self.model, self.level = model, np.pi / 2 * np.mean(np.abs(y[-571:])) ** 2
+    def __init__(self, model, y, level_over, draws):
+        self.model, self.level = model, np.pi / 2 * np.mean(np.abs(y[-level_over:])) ** 2
         self.y = y / np.sqrt(self.level)
         random = np.random.default_rng(0)
         self.cube = random.uniform(-0.15, 1.15, (draws, 5)).clip(0, 1)
