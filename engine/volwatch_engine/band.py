@@ -25,9 +25,7 @@ def deviance_bound(level: float) -> float:
 
 
 @kernel
-def band(
-    fit: Record, size: int, count: int, bound: float, stopped: bool = False
-) -> tuple[float, float]:
+def band(fit: Record, size: int, count: int, bound: float, stopped: bool) -> tuple[float, float]:
     """The band's ends as multiples of the volatility, for a fit on `count` returns.
 
     The forecast is as well determined as a constant variance would be by some effective number of

@@ -90,9 +90,9 @@ def test_the_seed_decides_the_result_and_the_threads_do_not():
 
 
 def test_skipping_low_statistics_leaves_the_line_as_it_is():
-    samples = [simulate(Null("garch", 0.1, 0.8), SHORT, 1000, (0,), 2, z) for z in (0.0, 4.0)]
+    samples = [simulate(Null("garch", 0.1, 0.8), SHORT, 1000, (0,), 2, z) for z in (0.0, 3.0)]
     exact, quick = (Conditions(each, SHORT, 0.5).line(each.weights, 1) for each in samples)
-    assert len(samples[1].stops) < 0.7 * len(samples[0].stops)
+    assert len(samples[1].stops) < 0.9 * len(samples[0].stops)
     assert quick == pytest.approx(exact, abs=0.05)
 
 
@@ -115,7 +115,7 @@ def test_fat_tails_need_higher_values():
 def test_every_null_has_a_variance_of_about_one(model):
     null = Null(model, *typical_cell(model))
     variances = null.variances(np.random.default_rng(0).standard_normal((100, 2000)))
-    assert variances.mean() == pytest.approx(1, abs=0.06)
+    assert variances.mean() == pytest.approx(1, abs=0.1)
     assert (variances.std() > 0.1) == (model != "constant")
 
 

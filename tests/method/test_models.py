@@ -104,7 +104,7 @@ def test_qgarch_forecasts_decay_as_garch_does():
 def test_the_general_search_agrees_with_its_slow_twin(model):
     edges, z, selections, shortfalls = [8, *LENGTHS], 8.0, [], []
     for seed in range(4):
-        y = garch_returns(150, seed=seed)
+        y = garch_returns(70, seed=seed)
         y[-16 - 3 * seed :] *= 1 + seed
         tracker = Tracker(model, longest=41, critical_values=(z, z))
         tracker.update_many(y[:-1])

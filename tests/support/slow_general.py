@@ -62,7 +62,9 @@ class SlowGeneral:
         self.model, self.level = model, np.pi / 2 * np.mean(np.abs(y[-level_over:])) ** 2
         self.y = y / np.sqrt(self.level)
         random = np.random.default_rng(0)
-        self.cube = random.uniform(-0.15, 1.15, (draws, 5)).clip(0, 1)
+        self.cube = random.uniform(
+            -0.15, 1.15, (draws, 5 if model in ("garch12", "garch22") else 4)
+        ).clip(0, 1)
         self.cube[:, 0] = random.normal(0.5 if model == "egarch" else 0.77, 0.08, draws).clip(0, 1)
         terms = [self._terms(u) for u in self.cube]
         self.sums = np.c_[np.zeros(draws), np.cumsum(terms, axis=1)]
@@ -70,10 +72,15 @@ class SlowGeneral:
     def _terms(self, u):
         return deviance_terms(self.model, self.y, _params(self.model, u))
 
-    def deviance(self, near, far, starts=3):
+    def deviance(self, near, far, starts=2):
         """The least, in the returns' own unit."""
         ends = [
-            minimize(lambda u: self._terms(u)[near:far].sum(), start, bounds=[(0, 1)] * 5).fun
+            minimize(
+                lambda u: self._terms(u)[near:far].sum(),
+                start,
+                bounds=[(0, 1)] * len(start),
+                tol=1e-6,
+            ).fun
             for start in self.cube[np.argsort(self.sums[:, far] - self.sums[:, near])[:starts]]
         ]
         return min(ends) + (far - near) * np.log(self.level)

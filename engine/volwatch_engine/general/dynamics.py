@@ -27,8 +27,8 @@ class Dynamics:
         `published(theta, level)` is the tuple `(omega, *alpha, *beta, *gamma)`, for returns
         `sqrt(level)` times as large.
     guesses
-        `guesses(alpha, beta)` gives thetas of variance 1 that behave about as GARCH with these
-        parameters does. Fits start from them, and calibration simulates the first.
+        `guesses(alpha, beta)` gives a fixed number of thetas, which behave about as GARCH with
+        these parameters and variance 1 does. Fits start from them; calibration simulates the first.
     orders, lower, upper, budget
         As in `Model`. Within the bounds, the variance must be positive.
     logarithmic

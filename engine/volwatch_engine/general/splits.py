@@ -11,6 +11,7 @@ from volwatch_engine.general.likelihood import call_trace
 from volwatch_engine.general.work import WORK
 from volwatch_engine.local import EXACT, FIT, MOST, whole
 from volwatch_engine.memory import (
+    Pointer,
     Record,
     assign,
     doubles,
@@ -27,6 +28,7 @@ from volwatch_engine.window import FLOOR, WINDOW
 _RIVAL = 2.0  # A family is climbed when its best guess is this close to the best, in deviance.
 _MARGIN = 3.0  # How much candidates may overstate the deviance of a split's two sides.
 _LEAD = 1.0  # The same, between one split and another.
+_TIE = 1e-6  # Deviances this close differ by rounding, which must not choose between them.
 _SPLITS = 3  # The most splits of a step that are refined.
 
 
@@ -37,13 +39,16 @@ def prepare(local: Record) -> None:
 
 
 def fit(local: Record, k: int, result: Record) -> None:
-    work = record(local.work, WORK)
-    _best_fit(local, work, work.guesses, 0, integers(local.edges)[k + 2], _RIVAL, result)
+    work, length = record(local.work, WORK), integers(local.edges)[k + 2]
+    _best_fit(local, work, work.guesses, 0, length, _RIVAL, result)
+    if k in (0, local.top):
+        # Lags and signs can trade places along a ridge with several peaks. The longest fit is
+        # the most published, and the others build on the shortest, so these try every variant.
+        first = _best_guess(work, 0, length) // work.variants * work.variants
+        for candidate in range(first, first + work.variants):
+            _climb(local, doubles(work.thetas) + candidate * MOST, 0, length, result)
     if k:
-        # The fit on a slightly shorter interval knows peaks that no guess leads to.
-        trial = stack_record(FIT)
-        assign(trial, whole(local, k - 1))
-        _climb(local, 0, integers(local.edges)[k + 2], trial, result)
+        _climb(local, pointer(whole(local, k - 1).theta), 0, length, result)
 
 
 def statistic(local: Record, k: int, z: float) -> float:
@@ -122,35 +127,42 @@ def _promise(work: Record, candidate: int, near: int, far: int) -> float:
 
 
 @kernel
-def _best_fit(
-    local: Record, work: Record, pool: int, near: int, far: int, rival: float, result: Record
-) -> None:
-    """Climb from the best guess of each family within `rival` of the best, and the best fit."""
-    ends, trial = integers(work.family_ends), stack_record(FIT)
-    least = math.inf
-    for candidate in range(work.guesses):
-        least = min(least, _promise(work, candidate, near, far))
-    result.deviance, begin = math.inf, 0
-    for family in range(work.families + 1):
-        end = ends[family] if family < work.families else pool
-        leader, score = -1, math.inf
-        for candidate in range(begin, end):
-            if family < work.families:
-                value = _promise(work, candidate, near, far)
-            else:
-                value = _deviance(work, candidate, near, far)
-            if value < score - 1e-9:
-                leader, score = candidate, value
-        begin = end
-        if leader >= 0 and (score <= least + rival or family == work.families):
-            for i in range(MOST):
-                pointer(trial.theta)[i] = doubles(work.thetas)[leader * MOST + i]
-            _climb(local, near, far, trial, result)
+def _best_guess(work: Record, near: int, far: int, begin: int = 0, end: int = 0) -> int:
+    """The most promising of all guesses, or of those from `begin` to `end`."""
+    leader, least = begin, math.inf
+    for candidate in range(begin, end or work.guesses):
+        value = _promise(work, candidate, near, far)
+        if value < least - _TIE:
+            leader, least = candidate, value
+    return leader
 
 
 @kernel
-def _climb(local: Record, near: int, far: int, trial: Record, result: Record) -> None:
+def _best_fit(
+    local: Record, work: Record, pool: int, near: int, far: int, rival: float, result: Record
+) -> None:
+    """Climb from each family's best guess within `rival` of the best, and from the best fit."""
+    ends, thetas = integers(work.family_ends), doubles(work.thetas)
+    result.deviance = math.inf
+    if rival >= 0.0:
+        enough = _promise(work, _best_guess(work, near, far), near, far) + rival
+        for family in range(work.families):
+            leader = _best_guess(work, near, far, ends[family - 1] if family else 0, ends[family])
+            if _promise(work, leader, near, far) <= enough:
+                _climb(local, thetas + leader * MOST, near, far, result)
+    if pool > work.guesses:
+        leader = work.guesses
+        for candidate in range(leader + 1, pool):
+            if _deviance(work, candidate, near, far) < _deviance(work, leader, near, far) - _TIE:
+                leader = candidate
+        _climb(local, thetas + leader * MOST, near, far, result)
+
+
+@kernel
+def _climb(local: Record, start: Pointer, near: int, far: int, result: Record) -> None:
+    trial = stack_record(FIT)
+    for i in range(MOST):
+        pointer(trial.theta)[i] = start[i]
     maximise(local, near, far, trial)
-    # Two climbs to one peak differ by rounding, which must not choose between them.
-    if trial.deviance < result.deviance - 1e-6:
+    if trial.deviance < result.deviance - _TIE:
         assign(result, trial)

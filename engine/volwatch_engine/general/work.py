@@ -24,6 +24,7 @@ FITTED = 8  # Candidates after the guesses, for the fits of the step at hand.
 WORK = np.dtype(
     [
         ("guesses", "i8"),  # How many candidates are guesses.
+        ("variants", "i8"),  # Guesses for each (alpha, beta).
         ("families", "i8"),
         ("stride", "i8"),
         # Addresses.
@@ -62,5 +63,6 @@ def workspace(
     for name, array in arrays.items():
         work[name] = array.ctypes.data
     work["guesses"], work["families"], work["stride"] = len(guesses), len(families), stride
+    work["variants"] = len(families[0]) // len(FAMILIES[0])
     work["trace"] = routine(trace, TRACE).address
     return [record, *arrays.values()]
