@@ -3,7 +3,7 @@
 import math
 from functools import partial
 
-from volwatch_engine.fast import refine, screen
+from volwatch_engine.fast import refine, sums
 from volwatch_engine.fast.likelihood import evaluator
 from volwatch_engine.fast.work import WORK, Shape, Term, workspace
 from volwatch_engine.local import Model
@@ -37,7 +37,7 @@ def fast_model(terms: tuple[Term, ...], families: list[list[Shape]], margin: flo
         upper=(math.inf, *[math.inf if several else 1.0] * len(terms), *[LARGEST_BETA] * smoothed),
         budget=(0.0, *(term.share for term in terms)) if several else (),
         workspace=partial(workspace, terms, families, margin),
-        prepare=screen.prepare,
+        prepare=sums.prepare,
         statistic=refine.statistic,
         fit=refine.fit,
         evaluate=evaluator(len(terms), smoothed),

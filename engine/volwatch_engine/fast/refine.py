@@ -3,10 +3,11 @@
 import math
 
 from volwatch_engine.compiler import kernel
-from volwatch_engine.fast.screen import LEFT, RIGHT, WHOLE, score_shapes, score_splits
-from volwatch_engine.fast.work import BETA, BLOCK, MIX, OFFSET, WORK
+from volwatch_engine.fast.screen import LEFT, RIGHT, WHOLE, score_group, score_nodes, score_shapes
+from volwatch_engine.fast.work import BETA, BLOCK, GROUP, MIX, OFFSET, WORK
 from volwatch_engine.local import EXACT, FIT, whole
 from volwatch_engine.memory import (
+    Pointer,
     Record,
     assign,
     doubles,
@@ -21,6 +22,9 @@ from volwatch_engine.newton import maximise
 
 FAMILIES = 32  # The most that a model may have.
 _ROUNDING = 0.1  # More than float32 can add to a statistic.
+_SURE = 6.0  # More than the shapes add to the deviance of a whole interval.
+_WANDER = 3.5
+_OTHER_SPLITS = 0.25  # The margin's share that is left once one split is refined.
 _RIVAL = 2.0  # A second peak is climbed when its shape is this close to the best, in deviance.
 _SPLITS = 8  # The most splits of a step that are refined.
 
@@ -30,29 +34,37 @@ def fit(local: Record, k: int, result: Record) -> None:
 
 
 def statistic(local: Record, k: int, z: float) -> float:
-    work = record(local.work, WORK)
-    edges, scores = integers(local.edges), doubles(work.scores)
-    count = edges[k + 1] - edges[k]
-    rough = score_splits(local, work, k)
+    """Look ever closer, but only for as long as the answer could be on either side of z."""
+    work, edges = record(local.work, WORK), integers(local.edges)
+    coarse, scores, count = doubles(work.coarse), doubles(work.scores), edges[k + 1] - edges[k]
+    groups = (count + GROUP - 1) // GROUP
+    rough = score_nodes(work, edges, k)
     least = math.inf
-    for index in range(count):
-        least = min(least, scores[index])
-    # Shapes overstate a deviance, and those of two sides by less than the margin.
-    if rough - least + work.margin < z:
+    for group in range(groups):
+        least = min(least, coarse[group])
+    # Between nodes the statistic wanders, the more so the shorter the left side is.
+    wander = _WANDER * math.sqrt(max(z, rough - least) / (edges[k + 2] - edges[k + 1]))
+    cut = min(rough - z, least) + work.margin
+    if z != EXACT and (min(least, coarse[groups]) > cut + wander or rough - least > z + _SURE):
         return rough - least
+    for index in range(count):
+        scores[index] = math.inf
+    for group in range(groups):
+        scores[GROUP * group] = coarse[group]
+        if min(coarse[group], coarse[group + 1]) < cut + wander:
+            score_group(work, edges, k, group)
+    pick = _lowest(scores, count)
+    if scores[pick] > cut:
+        return rough - scores[pick]
     deviance = whole(local, k).deviance
-    if z != EXACT and deviance - least > z + _ROUNDING:
-        return deviance - least
-    best = 0.0
+    # A shape can only overstate a side's deviance.
+    if z != EXACT and deviance - scores[pick] > z + _ROUNDING:
+        return deviance - scores[pick]
+    best, hope, picked = 0.0, work.margin, pick
     side = stack_record(FIT)
-    for _ in range(min(_SPLITS, count)):
-        pick = 0
-        for index in range(count):
-            if scores[index] < scores[pick]:
-                pick = index
-        if deviance - scores[pick] + work.margin < max(z, best):
+    for _ in range(_SPLITS):
+        if deviance - scores[pick] + hope < max(z, best):
             break
-        scores[pick] = math.inf
         value = deviance
         for which in range(LEFT, RIGHT + 1):
             _best_fit(local, k, edges[k] + pick, which, side)
@@ -60,7 +72,21 @@ def statistic(local: Record, k: int, z: float) -> float:
         best = max(best, value)
         if z != EXACT and best > z:
             break
+        # The shapes miss by about as much at the step's other splits.
+        if pick == picked:
+            hope = value - (deviance - scores[pick]) + work.margin * _OTHER_SPLITS
+        scores[pick] = math.inf
+        pick = _lowest(scores, count)
     return best
+
+
+@kernel
+def _lowest(scores: Pointer, count: int) -> int:
+    pick = 0
+    for index in range(count):
+        if scores[index] < scores[pick]:
+            pick = index
+    return pick
 
 
 @kernel
@@ -69,7 +95,7 @@ def _best_fit(local: Record, k: int, n: int, side: int, result: Record) -> None:
     work = record(local.work, WORK)
     length = integers(local.edges)[k + 2]
     near, far = ((n, length), (0, n), (0, length))[side]
-    score_shapes(local, work, k, n, side)
+    score_shapes(work, integers(local.edges), k, n, side)
     profile, ends = floats(work.profile), integers(work.family_ends)
     leaders = integers(stack(FAMILIES))
     best = shape = 0

@@ -1,157 +1,119 @@
-"""Every split's likelihood under every shape, from two running sums, in float32.
+"""Score a step's splits under every shape. A score is the least deviance that a shape reaches."""
 
-For variances `s * d[t]`, a segment of n returns has the deviance `n log s + B + A / s`, where A is
-the sum of `y**2 / d` and B the sum of `log d`. The best scale is `A / n`, within its bounds.
-"""
-
-import numpy as np
+import math
 
 from volwatch_engine.compiler import kernel
-from volwatch_engine.fast.work import BETA, BLOCK, LEAST, MIX, OFFSET, RUN, WORK
-from volwatch_engine.memory import Pointer, Record, doubles, floats, integers, record
-from volwatch_engine.simd import (
-    Lanes,
-    load,
-    maximum,
-    minimum,
-    narrow,
-    smallest,
-    splat32,
-    store,
-    where,
-)
+from volwatch_engine.fast.sums import first_node, follow, recursion
+from volwatch_engine.fast.work import BLOCK, GROUP, LEAST, NODE
+from volwatch_engine.memory import Pointer, Record, doubles, floats, stack
+from volwatch_engine.simd import Lanes, load, maximum, minimum, smallest, splat32, store
 from volwatch_engine.vector_math import log
-from volwatch_engine.window import WINDOW
 
 LEFT, RIGHT, WHOLE = range(3)
-_START = 10  # The recursion starts from the mean square of this many of the oldest returns.
-
-
-def prepare(local: Record) -> None:
-    work, window = record(local.work, WORK), record(local.window, WINDOW)
-    _fill_series(work, doubles(window.newest), window.history)
-    for block in range(work.blocks):
-        _fill_sums(work, block, integers(local.edges), local.top + 2, local.steps, window.history)
+_SIDES = 16 * GROUP  # Doubles with room for the two sides of each split in a group.
 
 
 @kernel
-def _fill_series(work: Record, y: Pointer, history: int) -> None:
-    """Write the squares and the terms. Before the oldest return, terms hold their start value."""
-    start = 0.0
-    for age in range(max(history - _START, 0), history):
-        start += y[-age] * y[-age]
-    start /= min(history, _START)
-    for index in range(1 + work.terms):
-        series = doubles(work.series) + index * work.stride
-        lag, gains, losses = 0, 1.0, 1.0
-        if index:
-            lag, gains, losses = work.lag[index - 1], work.gains[index - 1], work.losses[index - 1]
-        for age in range(0, history, 8):
-            x = load(y, -age - 7)
-            store(series, lag - age - 7, x * x * where(x < 0.0, losses, gains))
-        for age in range(history - lag, history + 16, 8):
-            store(series, -age - 7, start * (gains + losses) / 2)
-        single = floats(work.series32) + index * work.stride
-        for age in range(0, history + 1, 16):
-            # Denormal numbers are slow, and these are far below the floor.
-            both = narrow(load(series, -age - 15), load(series, -age - 7))
-            store(single, -age - 15, maximum(both, 1e-15))
+def _scale(work: Record, block: int, a: Lanes, count: int) -> Lanes:
+    """The best scale is the mean of `y**2 / d`, within its bounds."""
+    least = load(floats(work.shapes), block * BLOCK + LEAST)
+    return maximum(minimum(a * floats(work.counts)[2 * count + 1], 1.0), least)
 
 
 @kernel
-def _fill_sums(
-    work: Record, block: int, edges: Pointer, last: int, steps: int, history: int
+def _deviance(work: Record, block: int, a: Lanes, b: Lanes, count: int) -> Lanes:
+    n = floats(work.counts)[2 * count]
+    return n * log(_scale(work, block, a, count)) + (b + maximum(a, n))
+
+
+@kernel
+def _ends(work: Record, block: int, edges: Pointer, k: int) -> tuple[Lanes, ...]:
+    """A and B over step k's interval: beyond the far edge of its splits, and then below it."""
+    beyond = first_node(work, block, edges, k + 1)
+    below = floats(work.heads) + 32 * (block * work.edge_count + k + 1)
+    return load(beyond, 0), load(beyond, 16), load(below, 0), load(below, 16)
+
+
+@kernel
+def _improve(
+    work: Record,
+    block: int,
+    ends: tuple[Lanes, ...],
+    a: Lanes,
+    b: Lanes,
+    n: int,
+    m: int,
+    to: Pointer,
 ) -> None:
-    """Run 16 shapes through the window, and keep their sums between the edges up to `last`.
+    """Lower the two vectors at `to` by the sides of split n, whose own sums are `a` and `b`."""
+    store(to, 0, minimum(_deviance(work, block, ends[0] + a, ends[1] + b, m - n), load(to, 0)))
+    store(to, 16, minimum(_deviance(work, block, ends[2] - a, ends[3] - b, n), load(to, 16)))
 
-    Sums restart at each edge, so that a huge return costs its neighbours no precision.
+
+@kernel
+def score_nodes(work: Record, edges: Pointer, k: int) -> float:
+    """Score the splits at step k's nodes into `work.coarse`, and return its whole interval's score.
+
+    The last node is the far edge itself, which is not one of the step's splits.
     """
-    shape = floats(work.shapes) + block * BLOCK
-    squares = floats(work.series32)
-    x1, x2, x3 = squares + work.stride, squares + 2 * work.stride, squares + 3 * work.stride
-    beta, offset = load(shape, BETA), load(shape, OFFSET)
-    c1, c2, c3 = load(shape, MIX), load(shape, MIX + 16), load(shape, MIX + 32)
-    d = offset + c1 * x1[-history] + c2 * x2[-history] + c3 * x3[-history]
-    rest = 1.0 - beta
-    c0, c1, c2, c3 = rest * offset, rest * c1, rest * c2, rest * c3
-    for t in range(1 - min(history, edges[last] + int(shape[RUN])), 1 - edges[last]):
-        d = beta * d + (c0 + c1 * x1[t] + c2 * x2[t] + c3 * x3[t])
-    sums = floats(work.sums) + block * work.longest * 32
-    for edge in range(last, 0, -1):
-        a = b = splat32(0.0)
-        for t in range(1 - edges[edge], 1 - edges[edge - 1]):
-            d = beta * d + (c0 + c1 * x1[t] + c2 * x2[t] + c3 * x3[t])
-            a += squares[t] / d
-            b += log(d)
-            store(sums, -32 * t, a)
-            store(sums, 16 - 32 * t, b)
-    heads = floats(work.heads) + block * (steps + 3) * 32
-    for edge in range(last):
-        for part in range(0, 32, 16):
-            head = load(heads, 32 * edge + part) + load(sums, 32 * edges[edge] + part)
-            store(heads, 32 * edge + 32 + part, head)
-
-
-@kernel
-def _deviance(a: Lanes, b: Lanes, count: float, reciprocal: float, least: Lanes) -> Lanes:
-    scale = maximum(minimum(a * reciprocal, 1.0), least)
-    return count * log(scale) + (b + maximum(a, count))
-
-
-@kernel
-def _ends(local: Record, work: Record, block: int, k: int) -> tuple[Pointer, Pointer, Pointer]:
-    """A block's sums by age, and its sums beyond and below the far edge of step k's splits."""
-    sums = floats(work.sums) + block * work.longest * 32
-    below = floats(work.heads) + (block * (local.steps + 3) + k + 1) * 32
-    return sums, sums + 32 * integers(local.edges)[k + 1], below
-
-
-@kernel
-def score_splits(local: Record, work: Record, k: int) -> float:
-    """Fill `work.scores` for step k, and return the deviance of its whole interval."""
-    edges, reciprocals, sides = integers(local.edges), floats(work.reciprocals), floats(work.sides)
-    first, count, length = edges[k], edges[k + 1] - edges[k], edges[k + 2]
+    first, end, length, sides = edges[k], edges[k + 1], edges[k + 2], floats(work.sides)
+    count = (end - first + GROUP - 1) // GROUP + 1
     for index in range(2 * count):
-        store(sides, 16 * index, np.inf)
-    whole = splat32(np.inf)
+        store(sides, 16 * index, math.inf)
+    whole = splat32(math.inf)
     for block in range(work.blocks):
-        sums, beyond, below = _ends(local, work, block, k)
-        a_left, b_left, a_right, b_right = (
-            load(beyond, 0),
-            load(beyond, 16),
-            load(below, 0),
-            load(below, 16),
-        )
-        least = load(floats(work.shapes), block * BLOCK + LEAST)
-        both = _deviance(a_left + a_right, b_left + b_right, length, reciprocals[length], least)
-        whole = minimum(whole, both)
-        right, left = splat32(first), splat32(length - first)
+        ends, nodes = _ends(work, block, edges, k), first_node(work, block, edges, k)
+        whole = minimum(whole, _deviance(work, block, ends[0] + ends[2], ends[1] + ends[3], length))
         for index in range(count):
-            n = first + index
-            a, b = load(sums, 32 * n), load(sums, 32 * n + 16)
-            older = _deviance(a_left + a, b_left + b, left, reciprocals[length - n], least)
-            newer = _deviance(a_right - a, b_right - b, right, reciprocals[n], least)
-            store(sides, 32 * index, minimum(older, load(sides, 32 * index)))
-            store(sides, 32 * index + 16, minimum(newer, load(sides, 32 * index + 16)))
-            right += 1.0
-            left -= 1.0
-    scores = doubles(work.scores)
+            a, b = load(nodes, NODE * index), load(nodes, NODE * index + 16)
+            n = min(first + GROUP * index, end)
+            _improve(work, block, ends, a, b, n, length, sides + 32 * index)
     for index in range(count):
-        scores[index] = smallest(load(sides, 32 * index)) + smallest(load(sides, 32 * index + 16))
+        doubles(work.coarse)[index] = _total(sides + 32 * index)
     return smallest(whole)
 
 
 @kernel
-def score_shapes(local: Record, work: Record, k: int, n: int, side: int) -> None:
+def score_group(work: Record, edges: Pointer, k: int, group: int) -> None:
+    """Score the splits between two neighbouring nodes into `work.scores`."""
+    node, sides = edges[k] + GROUP * group, floats(stack(_SIDES))
+    after = min(node + GROUP, edges[k + 1])
+    for index in range(2 * GROUP):
+        store(sides, 16 * index, math.inf)
+    for block in range(work.blocks):
+        ends, start = _ends(work, block, edges, k), first_node(work, block, edges, k)
+        start, coefficients = start + NODE * (group + 1), recursion(work, block)
+        a, b, d = load(start, 0), load(start, 16), load(start, 32)
+        for n in range(after - 1, node, -1):
+            square = floats(work.series32) + -n
+            d = follow(d, coefficients, square, work.stride)
+            a, b = a + square[0] / d, b + log(d)
+            _improve(work, block, ends, a, b, n, edges[k + 2], sides + 32 * (n - node))
+    for n in range(node + 1, after):
+        doubles(work.scores)[n - edges[k]] = _total(sides + 32 * (n - node))
+
+
+@kernel
+def _total(sides: Pointer) -> float:
+    return smallest(load(sides, 0)) + smallest(load(sides, 16))
+
+
+@kernel
+def score_shapes(work: Record, edges: Pointer, k: int, n: int, side: int) -> None:
     """Fill `work.profile` for one side of step k's split n, or for its whole interval."""
-    length = integers(local.edges)[k + 2]
+    length, profile = edges[k + 2], floats(work.profile)
     count = (length - n, n, length)[side]
     older, between, newer = ((1.0, 1.0, 0.0), (0.0, -1.0, 1.0), (1.0, 0.0, 1.0))[side]
-    reciprocal, profile = floats(work.reciprocals)[count], floats(work.profile)
+    group = (n - edges[k] + GROUP - 1) // GROUP
     for block in range(work.blocks):
-        sums, beyond, below = _ends(local, work, block, k)
-        a = older * load(beyond, 0) + between * load(sums, 32 * n) + newer * load(below, 0)
-        b = older * load(beyond, 16) + between * load(sums, 32 * n + 16) + newer * load(below, 16)
-        least = load(floats(work.shapes), block * BLOCK + LEAST)
-        store(profile, 16 * block, _deviance(a, b, count, reciprocal, least))
-        store(profile, 16 * (work.blocks + block), maximum(minimum(a * reciprocal, 1.0), least))
+        ends, start = _ends(work, block, edges, k), first_node(work, block, edges, k)
+        start, coefficients = start + NODE * group, recursion(work, block)
+        a, b, d = load(start, 0), load(start, 16), load(start, 32)
+        for age in range(min(edges[k] + GROUP * group, edges[k + 1]) - 1, n - 1, -1):
+            square = floats(work.series32) + -age
+            d = follow(d, coefficients, square, work.stride)
+            a, b = a + square[0] / d, b + log(d)
+        a = older * ends[0] + between * a + newer * ends[2]
+        b = older * ends[1] + between * b + newer * ends[3]
+        store(profile, 16 * block, _deviance(work, block, a, b, count))
+        store(profile, 16 * (work.blocks + block), _scale(work, block, a, count))

@@ -12,6 +12,8 @@ TERMS = 3  # The most that a model may have.
 # The rows of a block of 16 shapes, as offsets in floats.
 BETA, OFFSET, LEAST, RUN, MIX = range(0, 80, 16)
 BLOCK = MIX + 16 * TERMS
+GROUP = 4  # Returns from one node to the next.
+NODE = 48  # Floats that a node has for a block.
 
 
 @dataclass(frozen=True)
@@ -47,17 +49,19 @@ WORK = np.dtype(
         ("families", "i8"),
         ("margin", "f8"),
         ("stride", "i8"),  # Elements from one series to the next.
-        ("longest", "i8"),
+        ("node_count", "i8"),
+        ("edge_count", "i8"),
         # Addresses. Series are the squares and then each term, and point at the newest.
         ("series", "i8"),
         ("series32", "i8"),
         ("shapes", "i8"),
         ("family_ends", "i8"),
-        ("reciprocals", "i8"),  # 1 / n in float32.
-        ("sums", "i8"),  # [block, age, 2, 16]: over the ages from this one to the next edge.
-        ("heads", "i8"),  # [block, edge, 2, 16]: over all ages below this edge.
-        ("sides", "i8"),  # [split, 2, 16]: the least deviance so far, left and right.
-        ("scores", "i8"),  # [split]: the deviance of left and right together.
+        ("counts", "i8"),  # [n, 2]: n and 1 / n in float32.
+        ("nodes", "i8"),  # [block, node, 3, 16]: see sums.first_node.
+        ("heads", "i8"),  # [block, edge, 2, 16]: the sums over all ages below this edge.
+        ("sides", "i8"),  # [node, 2, 16]: the least deviance so far, left and right.
+        ("coarse", "i8"),  # [node]: the deviance of left and right together.
+        ("scores", "i8"),  # [split]: the same, or infinity where it is not worked out.
         ("profile", "i8"),  # [2, shape]: each shape's deviance and scale on one segment.
     ]
 )
@@ -73,7 +77,8 @@ def workspace(
     """A `WORK` record, followed by the arrays that it points to."""
     shapes = [shape for family in families for shape in family]
     blocks = -(-len(shapes) // 16)
-    longest = int(edges[-1])
+    counts = np.arange(edges[-1] + 1).clip(1)
+    nodes = int(edges[-1]) // GROUP + 2 * len(edges)
     end = -(-capacity // 16) * 16 + MARGIN
     stride = end + MARGIN
     widest = int(np.diff(edges).max())
@@ -86,10 +91,11 @@ def workspace(
         "series32": floats((1 + TERMS) * stride)[end - 1 :],
         "shapes": floats(blocks * BLOCK),
         "family_ends": np.cumsum([len(family) for family in families], dtype=np.int64),
-        "reciprocals": (1 / np.arange(longest + 1).clip(1)).astype(np.float32),
-        "sums": floats(blocks * longest * 32),
+        "counts": np.stack([counts, 1 / counts], axis=1).astype(np.float32),
+        "nodes": floats(blocks * nodes * NODE),
         "heads": floats(blocks * len(edges) * 32),
-        "sides": floats(widest * 32),
+        "sides": floats((widest // GROUP + 2) * 32),
+        "coarse": aligned(widest // GROUP + 2),
         "scores": aligned(widest),
         "profile": floats(blocks * 32),
     }
@@ -101,7 +107,8 @@ def workspace(
     for name, array in arrays.items():
         work[name] = array.ctypes.data
     work["terms"], work["blocks"], work["families"] = len(terms), blocks, len(families)
-    work["margin"], work["stride"], work["longest"] = margin, stride, longest
+    work["margin"], work["stride"] = margin, stride
+    work["node_count"], work["edge_count"] = nodes, len(edges)
     return [record, *arrays.values()]
 
 
@@ -110,8 +117,8 @@ def _pack(shapes: list[Shape]) -> NDArray[np.float64]:
     table = np.zeros((len(shapes), BLOCK // 16))
     for row, shape in zip(table, shapes, strict=True):
         row[: 4 + len(shape.mix)] = shape.beta, shape.offset, FLOOR / shape.offset, 0, *shape.mix
-    table = table.reshape(-1, 16, BLOCK // 16).transpose(0, 2, 1)
+    blocks = table.reshape(-1, 16, BLOCK // 16).transpose(0, 2, 1)
     # How long a block's slowest shape takes to forget all but a thousandth of its start.
-    slowest = table[:, BETA // 16].max(axis=1, keepdims=True).clip(1e-9)
-    table[:, RUN // 16] = np.floor(np.log(1e-3) / np.log(slowest))
-    return table
+    slowest = blocks[:, BETA // 16].max(axis=1, keepdims=True).clip(1e-9)
+    blocks[:, RUN // 16] = np.floor(np.log(1e-3) / np.log(slowest))
+    return blocks
