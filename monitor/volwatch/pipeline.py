@@ -15,7 +15,7 @@ from volwatch.observations import NO_TIME, Observations
 from volwatch.outcome import Outcome
 from volwatch.returns import Batch, Converter, FileConverter, returns_of
 from volwatch.settings import Settings
-from volwatch.state.ledger import Hashes, Ledger
+from volwatch.state.ledger import Asset, Hashes, Ledger
 
 __all__ = ["Outcome", "Pipeline", "returns_of"]
 
@@ -37,7 +37,7 @@ class Pipeline:
     def __init__(self, settings: Settings, threads: int | None = None) -> None:
         self._settings = settings
         self._bank = open_bank(settings, threads)
-        # A restore replays half a period for each asset, which the constant model does quickly.
+        # A restart replays half a period for each asset, which the constant model does quickly.
         self._period = 64 if settings.model == "constant" else 16
         self._streams: dict[str, _Stream] = {}
         self._assets = 0
@@ -88,15 +88,9 @@ class Pipeline:
         target = self._stream(stream)
         damaged: dict[bytes, str] = {}
         before = len(target.converter.tracks)
-        restored = target.ledger.restore(hashes, damaged)
-        for name, asset in restored:
-            target.converter.resume(name, asset.recent.track)
+        for name, track in target.ledger.restore(hashes, damaged):
+            target.converter.resume(name, track)
         self._assets += len(target.converter.tracks) - before
-        if restored:
-            journals = [asset.recent.rows() for _, asset in restored]
-            slots = np.repeat([asset.slot for _, asset in restored], list(map(len, journals)))
-            rows = np.concatenate(journals)
-            self._update(slots, rows["value"].copy(), rows["time"].copy(), rows["timed"])
         return damaged
 
     def count(self, stream: str) -> int:
@@ -130,7 +124,7 @@ class Pipeline:
         """Enter the engine once for all the batches, and share its rows out again."""
         outcomes, returns, slots = [], [], []
         for ledger, batch in work:
-            ledger.admit(batch)
+            self._catch_up(ledger.admit(batch))
             assets = [ledger.assets[row[0]] for row in batch.returns]
             outcomes.append(Outcome([asset.key for asset in assets], rejects=batch.rejects))
             slots += [asset.slot for asset in assets]
@@ -152,6 +146,14 @@ class Pipeline:
                 outcome.breaks = break_messages(*columns)
                 outcome.break_data = list(map(encode, outcome.breaks))
         return outcomes
+
+    def _catch_up(self, assets: Sequence[Asset]) -> None:
+        """Replay the journals of restored assets. Their forecasts were published before."""
+        if assets:
+            journals = [asset.recent.rows() for asset in assets]
+            slots = np.repeat([asset.slot for asset in assets], list(map(len, journals)))
+            rows = np.concatenate(journals)
+            self._update(slots, rows["value"], rows["time"], rows["timed"])
 
     def _update(
         self,

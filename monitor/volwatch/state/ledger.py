@@ -6,7 +6,7 @@ from zlib import crc32
 
 from msgspec import Struct
 
-from volwatch.returns import Batch
+from volwatch.returns import Batch, Track
 from volwatch.state import RECENT, SNAPSHOTS, recent, snapshot
 from volwatch.state.envelope import Damaged, checksum, unseal
 from volwatch.state.recent import JOURNAL_ROW, Recent, journal_row
@@ -33,13 +33,22 @@ class Ledger:
         self.assets: dict[str, Asset] = {}
         self._bank = bank
         self._period = period
+        self._behind: set[str] = set()
 
-    def admit(self, batch: Batch) -> None:
-        """Give a slot in the engine to each asset that is new in `batch`."""
+    def admit(self, batch: Batch) -> list[Asset]:
+        """Give each new asset of `batch` a slot, and return those whose journal must be replayed.
+
+        A journal waits until its asset is first needed, so that a takeover does not wait for all.
+        """
         assets = self.assets
         for name, track in batch.changed.items():
             if name not in assets:
                 self._add(name, self._bank.add(), Recent(track, None, b""))
+        if not self._behind:
+            return []
+        needed = self._behind.intersection(batch.changed)
+        self._behind -= needed
+        return [assets[name] for name in needed]
 
     def record(self, batch: Batch) -> dict[str, dict[bytes, bytes]]:
         """The writes that store `batch`, once the engine has taken its returns."""
@@ -59,8 +68,8 @@ class Ledger:
             return {RECENT: records, SNAPSHOTS: snapshots}
         return {RECENT: records} if records else {}
 
-    def restore(self, hashes: Hashes, damaged: dict[bytes, str]) -> list[tuple[str, Asset]]:
-        """Load the snapshots; the journals are still to be replayed. See `Pipeline.restore`."""
+    def restore(self, hashes: Hashes, damaged: dict[bytes, str]) -> list[tuple[str, Track]]:
+        """Load the snapshots, and return the assets' tracks. See `Pipeline.restore`."""
         restored = []
         for name, record, arrays in list(self._read(hashes, damaged)):
             try:
@@ -69,7 +78,9 @@ class Ledger:
                 damaged[name.encode()] = f"the engine cannot use its snapshot: {error}"
                 continue
             self.remove(name)
-            restored.append((name, self._add(name, slot, record)))
+            self._add(name, slot, record)
+            self._behind.add(name)
+            restored.append((name, record.track))
         return restored
 
     def remove(self, name: str) -> None:
@@ -77,12 +88,11 @@ class Ledger:
         if asset := self.assets.pop(name, None):
             self._bank.remove(asset.slot)
 
-    def _add(self, name: str, slot: int, record: Recent) -> Asset:
+    def _add(self, name: str, slot: int, record: Recent) -> None:
         key = name.encode()
         # Assets that start together would otherwise all take their snapshots in one batch.
         early = crc32(key) % self._period if record.snapshot is None else 0
-        asset = self.assets[name] = Asset(key, slot, (self._period - early) * JOURNAL_ROW, record)
-        return asset
+        self.assets[name] = Asset(key, slot, (self._period - early) * JOURNAL_ROW, record)
 
     def _snapshot(self, asset: Asset) -> bytes:
         value = snapshot.encode(asset.key, self._bank.export(asset.slot))
