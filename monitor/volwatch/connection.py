@@ -22,6 +22,7 @@ from redis.exceptions import (
     RedisClusterException,
     RedisError,
 )
+from redis.sentinel import MasterNotFoundError
 
 from volwatch.address import redact
 from volwatch.errors import InputError
@@ -67,9 +68,11 @@ def explain(error: BaseException, settings: Server) -> str:
         return f"{address} denied a command ({text}); see the least ACL in docs/redis.md"
     if isinstance(error, redis.exceptions.AskError) and not settings.cluster:
         return f"{address} is a node of a cluster: add --cluster"
+    if isinstance(error, MasterNotFoundError):
+        return f"{address}: no Sentinel answers with a working master named {settings.sentinel}"
     if settings.redis is None and isinstance(error, redis.ConnectionError):
         return f"no server answers at {address}: start `volwatch run`, or name one with --redis"
-    return f"{address}: {text[:300]}"
+    return f"{address}: {text[:300].rstrip('.')}"
 
 
 def is_mistake(error: BaseException) -> bool:

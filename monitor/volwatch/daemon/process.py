@@ -1,12 +1,19 @@
 """The life of one worker in its process: compile, work, and stop on a signal."""
 
+import atexit
 import gc
 import os
+import threading
+from concurrent.futures import Future
+from typing import TYPE_CHECKING
 
 from volwatch.daemon.stop import Stop
 from volwatch.daemon.worker import Worker
 from volwatch.metrics import Metrics, Snapshot
 from volwatch.settings import Settings
+
+if TYPE_CHECKING:
+    from volwatch.pipeline import Pipeline
 
 
 class InProcess:
@@ -27,23 +34,29 @@ class InProcess:
 
     def run(self, stop: Stop) -> None:
         """Compile or load the engine, and work until told to stop."""
-        workers = self._settings.workers
-        stop.interrupts = True
-        try:
-            from volwatch.pipeline import Pipeline
-
-            threads = None if workers == 1 else max(1, (os.cpu_count() or 1) // workers)
-            pipeline = Pipeline(self._settings, threads)
-        except Exception:
-            # An interruption can come out of the compiler as some other error.
+        # The compiler cannot be interrupted, so it gets a thread that a stop can leave behind.
+        opened: Future[Pipeline] = Future()
+        threading.Thread(target=self._open, args=(opened,), name="compile", daemon=True).start()
+        while not opened.done():
             if stop.requested:
+                # An orderly exit would tear LLVM down under that thread, and crash.
+                atexit.register(os._exit, 0)
                 return
-            raise
-        finally:
-            stop.interrupts = False
+            stop.wait(0.01)
+        pipeline = opened.result()
         # A batch makes thousands of short-lived containers, and no cycles. Left alone, the
         # collector would walk the compiler's objects and every asset again and again.
         gc.freeze()
         gc.set_threshold(100_000)
         self._worker = Worker(self._settings, pipeline, self._metrics)
         self._worker.run(stop)
+
+    def _open(self, opened: "Future[Pipeline]") -> None:
+        workers = self._settings.workers
+        threads = None if workers == 1 else max(1, (os.cpu_count() or 1) // workers)
+        try:
+            from volwatch.pipeline import Pipeline
+
+            opened.set_result(Pipeline(self._settings, threads))
+        except Exception as error:
+            opened.set_exception(error)

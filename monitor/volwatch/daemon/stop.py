@@ -5,10 +5,6 @@ import time
 from typing import Self
 
 
-class _Interrupted(BaseException):
-    """Breaks out of the compiler, which looks at no flag."""
-
-
 class Stop:
     """A context in which SIGTERM and SIGINT set `requested`.
 
@@ -17,16 +13,14 @@ class Stop:
 
     def __init__(self) -> None:
         self.requested = False
-        self.interrupts = False
 
     def __enter__(self) -> Self:
         self._before = {s: signal.signal(s, self._handle) for s in (signal.SIGTERM, signal.SIGINT)}
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> bool:
+    def __exit__(self, *_: object) -> None:
         for number, handler in self._before.items():
             signal.signal(number, handler)
-        return kind is _Interrupted
 
     def wait(self, seconds: float) -> None:
         """Sleep, but not long past a request to stop."""
@@ -36,5 +30,3 @@ class Stop:
 
     def _handle(self, *_: object) -> None:
         self.requested = True
-        if self.interrupts:
-            raise _Interrupted
