@@ -13,7 +13,7 @@ from volwatch_engine.models import load_model
 from volwatch_engine.spec import Spec, local_models
 from volwatch_engine.window import Window, aligned
 
-_LOCALS = len(blend.LOCAL_MEMBERS)
+_LOCALS = len(blend.MODELS)
 
 PLAN = np.dtype(
     [
@@ -25,6 +25,7 @@ PLAN = np.dtype(
         ("periods_per_year", "f8"),  # 0: from the spacing.
         ("band_bound", "f8"),
         ("local_count", "i8"),
+        ("search_count", "i8"),  # The first so many of the locals search.
         ("horizon_count", "i8"),
         ("level_count", "i8"),
         ("member_count", "i8"),
@@ -54,11 +55,12 @@ class Plan:
         self.address = self._record.ctypes.data
         window = Window(spec.capacity)
         names = local_models(spec.model)
-        self._locals = [Local(load_model(name), spec.grid.edges, window) for name in names]
+        fitted = blend.MODELS if spec.model == "blend" else names
+        self._locals = [Local(load_model(name), spec.grid.edges, window) for name in fitted]
         plan = self._record[0]
+        plan["locals"][: len(fitted)] = [local.address for local in self._locals]
         for index, name in enumerate(names):
             lookup = spec.critical_values[name].lookup
-            plan["locals"][index] = self._locals[index].address
             plan["lines"][index] = self._keep(lookup)
             plan["one_line"][index] = (lookup == lookup[0, 0]).all()
         values = {
@@ -69,7 +71,8 @@ class Plan:
             "seasonal": spec.seasonality,
             "periods_per_year": spec.periods_per_year or 0.0,
             "band_bound": deviance_bound(spec.band_level),
-            "local_count": len(names),
+            "local_count": len(fitted),
+            "search_count": len(names),
             "horizon_count": len(spec.horizons),
             "level_count": len(spec.levels),
             "member_count": len(spec.members),

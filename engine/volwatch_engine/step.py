@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from volwatch_engine import alarms, asset, risk, seasonality, spacing
 from volwatch_engine.band import band
-from volwatch_engine.blend import LOCAL_MEMBERS, MEMBERS, call_blend
+from volwatch_engine.blend import MEMBERS, MODELS, call_blend
 from volwatch_engine.compiler import entry, kernel
 from volwatch_engine.local import LOCAL, MOST, call_forecast, whole
 from volwatch_engine.memory import (
@@ -29,7 +29,7 @@ from volwatch_engine.window import FLOOR, WINDOW, fill, level_of
 NO_CLOCK = np.iinfo(np.int64).min
 _NEGLIGIBLE = 1e-100  # A smaller return counts as zero, since its floor would underflow.
 _CLAIM = 8
-_LOCALS, _SHOWN = len(LOCAL_MEMBERS), 2 * len(MEMBERS)
+_LOCALS, _SHOWN = len(MODELS), 2 * len(MEMBERS)
 _SPACING, _ALARMS, _RISK, _SEASONS, _BLEND, _TIMES, _RETURNS = map(
     asset.offset, ("spacing", "alarms", "risk", "seasonality", "blend", "times", "returns")
 )
@@ -170,8 +170,9 @@ def _forecast(
     for index in range(plan.local_count):
         local = record(plan.locals[index], LOCAL)
         begin(local)
-        lines = doubles(plan.lines[index])
-        chosen[index] = select(local, lines, plan.one_line[index], doubles(plan.places))
+        if index < plan.search_count:
+            lines = doubles(plan.lines[index])
+            chosen[index] = select(local, lines, plan.one_line[index], doubles(plan.places))
     local = record(plan.locals[0], LOCAL)
     fit = whole(local, chosen[0])
     call_forecast(local.forecast, (local, fit, steps, path))

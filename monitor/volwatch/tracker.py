@@ -68,7 +68,7 @@ class Tracker:
             rows, self._bank.layout, [self._asset], values, times, [None]
         )
         breaks = break_messages(rows, [self._asset], times, [False])
-        return Update(*structs.astuple(forecast), breaks)
+        return Update(**structs.asdict(forecast), breaks=breaks)
 
     def update_many(self, returns: Iterable[float], times: Iterable[Time] | None = None) -> History:
         """Take returns in order, and give one row for each.

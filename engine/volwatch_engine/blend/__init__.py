@@ -5,7 +5,7 @@ that joins them at each return. The constants were chosen on the tuning half of 
 `benchmarks/accuracy.py`, and on simulated breaks and wild prints.
 """
 
-from volwatch_engine.blend.members import LOCAL_MEMBERS, MEMBERS
+from volwatch_engine.blend.members import LOCAL_MEMBERS, MEMBERS, MODELS
 from volwatch_engine.blend.mix import STATE, call_blend, compiled
 
-__all__ = ["LOCAL_MEMBERS", "MEMBERS", "STATE", "call_blend", "compiled"]
+__all__ = ["LOCAL_MEMBERS", "MEMBERS", "MODELS", "STATE", "call_blend", "compiled"]

@@ -5,11 +5,13 @@ import numpy as np
 from volwatch_engine.compiler import kernel
 from volwatch_engine.memory import Pointer
 
-LOCAL_MEMBERS = ("garch", "gjr", "arch", "constant")
+LOCAL_MEMBERS = ("garch", "arch", "constant")
+# GJR is fitted on the longest interval only: its search would add half to the cost, for no gain.
+MODELS = (*LOCAL_MEMBERS, "gjr")
 _FIRST_WEIGHTS = {
     **dict.fromkeys(LOCAL_MEMBERS, 0.02),
     "long_garch": 0.02,
-    "long_gjr": 0.07,
+    "long_gjr": 0.09,
     "long_run": 0.17,
     "ewma": 0.15,
     "absolute": 0.05,

@@ -12,6 +12,8 @@ from volwatch_engine.blend.members import (
     FITTED,
     FORECASTS,
     LOCAL_MEMBERS,
+    MEMBERS,
+    MODELS,
     OMEGA,
     PERSISTENCE,
     VARIANCE,
@@ -27,6 +29,7 @@ STATE = np.dtype([("seq", "i8"), *companions.STATE.descr, *weights.STATE.descr])
 _MEANS, _WEIGHTS = 8, 8 + companions.STATE.itemsize
 
 _LOCALS = len(LOCAL_MEMBERS)
+_MODEL_OF = tuple(MODELS.index(name.removeprefix("long_")) for name in MEMBERS[:FITTED])
 _CONSTANT = LOCAL_MEMBERS.index("constant")
 # No member may exceed the present level by more than this factor. Otherwise one that remembers a
 # wild print, or a regime that has ended, would swamp the others even with a tiny weight.
@@ -59,8 +62,8 @@ def _blend(
 ) -> None:
     """Learn from the newest return, and write the next variances to `path`, in the window's level.
 
-    `models` are the addresses of the local members, and `chosen` their selected steps. `shown` gets
-    the members' next variances and then their weights.
+    `models` are the addresses of `MODELS`, and `chosen` the local members' selected steps. `shown`
+    gets the members' next variances and then their weights.
     """
     state = record(home, STATE)
     means, scores = record(home + _MEANS, companions.STATE), record(home + _WEIGHTS, weights.STATE)
@@ -81,7 +84,7 @@ def _blend(
 
     forecasts = stack(FORECASTS)
     for member in range(FITTED):
-        local = record(models[member % _LOCALS], LOCAL)
+        local = record(models[_MODEL_OF[member]], LOCAL)
         fit = whole(local, chosen[member] if member < _LOCALS else local.top)
         call_forecast(local.forecast, (local, fit, 1, path))
         forecasts[VARIANCE + member] = fit.variance * window.level

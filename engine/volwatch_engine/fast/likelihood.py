@@ -24,7 +24,7 @@ from volwatch_engine.simd import (
 from volwatch_engine.vector_math import LN2
 from volwatch_engine.window import WINDOW
 
-_FORGOTTEN = math.log(1e-7)  # The run-in ends where the start value's weight falls to this.
+_FORGOTTEN = math.log(1e-6)  # The run-in ends where the start value's weight falls to this.
 _ROW, _SQUARE, _SERIES = 8 * MOST, 8 * MOST * MOST, 8 * TERMS
 
 
