@@ -92,7 +92,8 @@ class Bank:
         count = len(slots)
         if not count == len(returns) == len(times) == len(clock):
             raise ValueError("the columns differ in length")
-        rows = np.zeros(count, self._row)
+        words = np.zeros((count, self._row.itemsize // 8), np.int64)
+        rows: NDArray[Any] = np.ndarray(count, self._row, words)
         batch = (
             self._addresses[: len(self._pages) * _PAGE][slots],
             slots.argsort(kind="stable"),
@@ -100,7 +101,7 @@ class Bank:
             _plain(returns, np.float64),
             _plain(times, np.int64),
             _plain(clock, np.int64),
-            rows.ctypes.data,
+            words,
         )
         threads = min(self._threads, count // self._worth_a_thread)
         if threads < 2 or slots[batch[1][0]] == slots[batch[1][-1]]:

@@ -20,7 +20,6 @@ PLAN = np.dtype(
         ("capacity", "i8"),
         ("first", "i8"),  # m[0].
         ("longest", "i8"),
-        ("row_size", "i8"),
         ("seasonal", "i8"),
         ("periods_per_year", "f8"),  # 0: from the spacing.
         ("band_bound", "f8"),
@@ -67,7 +66,6 @@ class Plan:
             "capacity": spec.capacity,
             "first": spec.grid.first,
             "longest": spec.grid.lengths[-1],
-            "row_size": spec.row.itemsize,
             "seasonal": spec.seasonality,
             "periods_per_year": spec.periods_per_year or 0.0,
             "band_bound": deviance_bound(spec.band_level),

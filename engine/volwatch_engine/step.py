@@ -13,6 +13,7 @@ from volwatch_engine.local import LOCAL, MOST, call_forecast, whole
 from volwatch_engine.memory import (
     Pointer,
     Record,
+    address,
     claim,
     doubles,
     integers,
@@ -47,7 +48,7 @@ def advance(
     returns: NDArray[np.float64],
     times: NDArray[np.int64],
     clock: NDArray[np.int64],
-    rows: int,
+    rows: NDArray[np.int64],
 ) -> None:
     """Take returns in the given `order`, which keeps those of one asset address together.
 
@@ -68,7 +69,7 @@ def advance(
                 at += 1
                 if at < count and assets[order[at]] != home:
                     _fetch(assets[order[at]], plan.capacity)
-                _step(plan, home, returns[i], times[i], clock[i], rows + i * plan.row_size)
+                _step(plan, home, returns[i], times[i], clock[i], address(pointer(rows[i])))
 
 
 @kernel

@@ -2,11 +2,10 @@
 
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from volwatch.settings.group import CommaSeparated, Group
+from volwatch.settings.group import CommaSeparated, Group, ZoneName
 from volwatch_engine.models import MODEL_NAMES
 
 
@@ -40,7 +39,7 @@ class Analysis(Group):
     seasonality: Literal["auto", "off"] = Field(
         "auto", description="learn and adjust for the time of day in intraday data"
     )
-    timezone: str = Field("UTC", description="the zone whose clock gives the time of day")
+    timezone: ZoneName = Field("UTC", description="the zone whose clock gives the time of day")
     members: bool = Field(False, description="add the blend's members and weights to forecasts")
 
     @field_validator("model")
@@ -61,12 +60,3 @@ class Analysis(Group):
     @classmethod
     def _ascending(cls, values: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(sorted(set(values)))
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (KeyError, ValueError, OSError):
-            raise ValueError("not a time zone name such as America/New_York") from None
-        return name

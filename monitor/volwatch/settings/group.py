@@ -1,8 +1,9 @@
 """What every group of settings has in common."""
 
-from typing import Any
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict
 
 
 class Group(BaseModel):
@@ -21,4 +22,13 @@ def _split(value: Any) -> Any:
     return [value] if isinstance(value, int | float) else value
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("not a time zone name such as America/New_York") from None
+    return name
+
+
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
 CommaSeparated = BeforeValidator(_split)

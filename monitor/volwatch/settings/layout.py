@@ -4,8 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from volwatch.settings.analysis import Analysis
-from volwatch.settings.group import CommaSeparated, Group
+from volwatch.settings.group import CommaSeparated, Group, ZoneName
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -35,17 +34,12 @@ class Layout(Group):
     date_format: Literal["dmy", "mdy", "ymd", "serial", "epoch"] | None = Field(
         None, description="dmy, mdy, ymd, serial (a spreadsheet's day numbers) or epoch"
     )
-    file_timezone: str | None = Field(
+    file_timezone: ZoneName | None = Field(
         None, description="the zone of times of day that have no offset; by default --timezone"
     )
     decimal: Literal["point", "comma"] | None = Field(None, description="point or comma")
     separator: str | None = Field(None, description="one character, tab or space")
     encoding: str | None = Field(None, description="such as utf-8, cp1251 or shift_jis")
-
-    @field_validator("file_timezone")
-    @classmethod
-    def _known_file_zone(cls, name: str | None) -> str | None:
-        return name and Analysis._known_zone(name)
 
     @field_validator("separator")
     @classmethod
