@@ -1,7 +1,6 @@
 """URLs, logins, TLS, sockets, and what the daemon says of a server at start."""
 
 import asyncio
-import re
 import socket
 import subprocess
 import tempfile
@@ -9,8 +8,9 @@ import tempfile
 import pytest
 import redis
 
+from tests.daemon.acl import grant
 from tests.daemon.market import ENTRIES, assert_equals_replay, send, volwatch
-from tests.support.needs import ROOT, program
+from tests.support.needs import program
 from tests.support.servers import wait_for
 from volwatch import settings
 from volwatch.connection import Backoff, connect, connect_async
@@ -114,15 +114,9 @@ def test_mistakes_are_one_line(start_server):
     assert "hash tag" in refusal("--redis", url, "--streams", "a}", "--cluster")
 
 
-def documented_rules(user):
-    text = (ROOT / "docs" / "redis.md").read_text().replace("\\\n", " ")
-    [line] = re.findall(rf"redis-cli ACL SETUSER {user} (.*)", text)
-    return line.replace("'", "").replace("PASSWORD", "s3cret").split()
-
-
 def test_the_documented_acl_is_enough(server, start_daemon):
     client = server.client
-    client.execute_command("ACL", "SETUSER", "volwatch", *documented_rules("volwatch"))
+    grant(client)
     url = f"redis://volwatch:s3cret@127.0.0.1:{server.port}"
     daemon = start_daemon(
         "--redis", url, "--streams", "ret*", "--trim-input", "--log-level", "debug"
@@ -142,8 +136,7 @@ def test_the_documented_acl_is_enough(server, start_daemon):
     assert "s3cret" not in daemon.log + str(pages)
 
     for taken, named in [("resetchannels", "PUBLISH"), ("-xadd", "XADD"), ("-evalsha", "evalsha")]:
-        rules = ("reset", *documented_rules("volwatch"), taken)
-        client.execute_command("ACL", "SETUSER", "volwatch", *rules)
+        grant(client, taken)
         assert named in refusal("--redis", url)
 
 

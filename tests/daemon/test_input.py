@@ -128,6 +128,15 @@ def test_a_star_finds_new_streams_and_never_an_output(server, start_daemon):
     assert {status.stream for status in stream_status(client, "volwatch")} == set(names)
     assert client.xlen("volwatch:{plain}:forecasts") == 2
 
+    client.delete("odd}")
+
+    def retired():
+        client.srem("volwatch:streams", "odd}")
+        return control(client, "owner", "odd}") is None
+
+    wait_for(retired)
+    daemon.wait_for_log("stream odd}: let go")
+
 
 def test_a_busy_stream_does_not_starve_hundreds_of_others(server, start_daemon):
     client = server.client

@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 
+from tests.daemon.acl import grant
 from tests.daemon.market import assert_equals_replay, control, drain, parts, send, volwatch
 from tests.support.servers import move_slot, replicated, wait_for
 from volwatch.connection import connect
@@ -36,6 +37,21 @@ def test_a_sentinel_failover(sentinel, start_daemon):
     assert "s3cret" not in daemon.log
 
 
+def test_sentinels_with_the_masters_login_or_their_own(sentinel):
+    primary, _, sentinel = sentinel
+
+    def master_port(query=""):
+        url = f"redis://:s3cret@127.0.0.1:{sentinel.port}{query}"
+        return connect(Server(redis=url, sentinel="main")).info()["tcp_port"]
+
+    acl = ("ACL", "SETUSER")
+    sentinel.client.execute_command(*acl, "finder", "on", ">own", "+sentinel|masters")
+    sentinel.client.execute_command(*acl, "default", ">s3cret")
+    assert master_port() == primary.port
+    sentinel.client.execute_command(*acl, "default", "resetpass", ">other")
+    assert master_port("?sentinel_username=finder&sentinel_password=own") == primary.port
+
+
 def test_a_cluster_with_two_workers_while_a_slot_moves_and_a_node_dies(cluster, start_daemon):
     first, second, third, replica = cluster
     refused = volwatch("run", "--redis", first.url, "--http", "off")
@@ -49,7 +65,9 @@ def test_a_cluster_with_two_workers_while_a_slot_moves_and_a_node_dies(cluster, 
     for stream in (*STREAMS, "in-odd}name"):
         send(client, one, stream)
     flags = ("--cluster", "--streams", "in-*", "--workers", 2, "--batch-size", 4)
-    daemon = start_daemon("--redis", first.url, *flags)
+    for node in cluster:
+        grant(node.client, "~in-*", "+cluster|slots", "+command")
+    daemon = start_daemon("--redis", f"redis://volwatch:s3cret@127.0.0.1:{first.port}", *flags)
 
     def shares():
         return sorted(Counter(control(client, "owner", stream) for stream in STREAMS).values())

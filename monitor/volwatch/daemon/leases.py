@@ -127,7 +127,7 @@ class Keeper(threading.Thread):
         self._announce()
         if self._failure and not self._settings.cluster:
             return
-        streams = self._discovery.streams() | self.grants.keys()
+        streams = self._discovery.streams()
         if not self.started:
             self._bury(streams)
         self._forgive(streams)
@@ -143,9 +143,10 @@ class Keeper(threading.Thread):
         }
         shares = plan(owners, willing) if self._workers else {}
         mine = {s for s, worker in shares.items() if worker == self.worker and not self._barred(s)}
-        self._leases("release", [s for s in owners if owners[s] == self.worker and s not in mine])
+        ours = {s for s in owners if owners[s] == self.worker} | (self.grants.keys() - streams)
+        self._leases("release", ours - mine)
         # A stream whose node did not answer stays as it was.
-        grants = {s: grant for s, grant in self.grants.items() if s not in owners}
+        grants = {s: grant for s, grant in self.grants.items() if s in streams and s not in owners}
         grants |= {stream: grant for stream, grant in held.items() if stream in mine}
         claims = [s for s in mine if s not in grants and owners[s] in (None, self.worker)]
         for stream, (owner, *grant) in self._leases("claim", claims).items():
