@@ -1,4 +1,4 @@
-"""Remake the table of break thresholds, in about five minutes on one core.
+"""Remake the table of break thresholds, in about three minutes on one core.
 
 python benchmarks/alert_thresholds.py engine/volwatch_engine/alarms/thresholds.json
 """

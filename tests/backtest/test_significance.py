@@ -11,7 +11,7 @@ from volwatch.backtest import significance
 def test_diebold_mariano_is_the_sum_over_autocovariances(horizon):
     n = 400
     differences = np.convolve(np.random.default_rng(0).normal(0.05, 1, n + 4), np.ones(5), "valid")
-    centred, lags = differences - differences.mean(), 5 + 2 * (horizon - 1)
+    centred, lags = differences - differences.mean(), 5 + 3 * (horizon - 1)
     variance = centred @ centred / n
     for lag in range(1, lags + 1):
         variance += 2 * (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag]) / n
@@ -25,7 +25,7 @@ def test_diebold_mariano_is_the_sum_over_autocovariances(horizon):
 
 def test_diebold_mariano_keeps_its_size_on_overlapping_forecasts():
     random = np.random.default_rng(1)
-    overlapping = (np.convolve(random.normal(size=2000), np.ones(10), "valid") for _ in range(1000))
+    overlapping = (np.convolve(random.normal(size=2000), np.ones(10), "valid") for _ in range(3000))
     rejected = [significance.diebold_mariano(each, 10).p_value < 0.05 for each in overlapping]
     assert 0.03 < np.mean(rejected) < 0.09
 
@@ -53,6 +53,6 @@ def test_christoffersen_is_the_g_test_of_the_transitions():
     assert significance.independence(hits).statistic == pytest.approx(expected)
     both = expected + significance.kupiec(hits, 0.05).statistic
     assert significance.conditional_coverage(hits, 0.05).p_value == pytest.approx(
-        stats.chi2.sf(both, 2), abs=0
+        stats.chi2.sf(both, 2), abs=0, rel=1e-9
     )
     assert significance.independence(np.zeros(100, bool)).p_value == 1

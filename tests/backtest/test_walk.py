@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from arch import arch_model
+from scipy.optimize import minimize
+from scipy.signal import lfilter
 
 from tests.support.series import garch_returns
 from volwatch import Tracker
@@ -62,6 +64,21 @@ def test_rolling_fits_agree_with_the_arch_package(name, asymmetry):
         fit = arch_model(RETURNS[end - 500 : end], mean="Zero", o=asymmetry).fit(disp="off")
         path = fit.forecast(horizon=10).variance.to_numpy()[-1]
         errors.append(np.abs(np.log(ours[end - 1] / [path[0], path.sum()])))
-    # The two start their recursions differently.
+    # arch starts its recursion afresh in each window, which moves a few fits a long way.
     assert np.median(errors) < 0.015
-    assert np.max(errors) < 0.1
+
+
+@pytest.mark.parametrize("end", [800, 1300])
+def test_a_rolling_fit_is_the_maximum_of_the_likelihood(end):
+    returns = RETURNS[:end]
+
+    def variances(omega, gain, loss, beta):
+        return lfilter([1], [1, -beta], omega + np.where(returns < 0, loss, gain) * returns**2)
+
+    def cost(params):
+        before = variances(*params)[-501:-1]
+        return np.sum(np.log(before) + returns[-500:] ** 2 / before)
+
+    best = minimize(cost, [0.05, 0.1, 0.1, 0.8], bounds=[(1e-4, 9), (0, 1), (0, 1), (0, 0.98)])
+    ours = walk(returns).forecasts["rolling-gjr"].variance[-1]
+    assert ours == pytest.approx(variances(*best.x)[-1], rel=2e-3)

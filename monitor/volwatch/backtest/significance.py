@@ -18,12 +18,12 @@ class Verdict(Struct):
 def diebold_mariano(differences: NDArray[np.float64], horizon: int) -> Verdict | None:
     """Two-sided test that differences in loss have mean zero; None if they do not vary.
 
-    The variance is Newey and West's. To the usual `4 (n / 100)^(2/9)` lags are added two for each
+    The variance is Newey and West's. To the usual `4 (n / 100)^(2/9)` lags are added three for each
     step by which successive forecasts overlap. The correction for small samples and the Student t
     law are those of Harvey, Leybourne and Newbold.
     """
     count = len(differences)
-    width = int(4 * (count / 100) ** (2 / 9)) + 2 * (horizon - 1) + 1
+    width = int(4 * (count / 100) ** (2 / 9)) + 3 * (horizon - 1) + 1
     if width >= count or not np.ptp(differences):
         return None
     scaled = differences / np.abs(differences).max()
