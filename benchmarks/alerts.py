@@ -1,6 +1,6 @@
 """Breaks: false alarms, delays, FOCuS at equal false-alarm rates, and real markets.
 
-    python benchmarks/alerts.py DATA_FOLDER
+    python benchmarks/alerts.py FOLDER
 
 Needs changepoint-online (GPL, so never a dependency). Seeded; takes about three minutes.
 """
@@ -57,7 +57,8 @@ def our_first(returns: Floats) -> float:
 
 def focus(returns: Floats, power: int, shape: float) -> Iterator[float]:
     detector = Focus(Gamma(shape=shape))
-    for value in (np.abs(returns) ** power).tolist():
+    # The peer fails on a value so small that its running sum does not move.
+    for value in np.maximum(np.abs(returns) ** power, 1e-9).tolist():
         detector.update(value)
         yield detector.statistic()
 
@@ -147,7 +148,7 @@ def cost() -> None:
 def markets(folder: Path) -> None:
     header("Series", "Breaks a year", "Day", "Events within ten trading days")
     for name, days in DAYS.items():
-        rows = read_file(folder / "series" / f"{name}.csv", Settings())
+        rows = read_file(folder / f"{name}.csv", Settings())
         ((times, returns),) = returns_of(rows, Settings()).values()
         found = find_events(returns, LIMITS)
         years = (times[-1] - times[0]) / (365.25 * 86_400e9)
@@ -163,8 +164,8 @@ def markets(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds series/")
-    markets(parser.parse_args().data)
+    parser.add_argument("folder", type=Path, help="holds one CSV file a series")
+    markets(parser.parse_args().folder)
     default_rate()
     other_rates()
     against_focus()

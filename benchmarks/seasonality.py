@@ -1,6 +1,6 @@
 """What the time-of-day profile does for forecasts on real bars, and for alerts on simulated ones.
 
-    python benchmarks/seasonality.py DATA_FOLDER
+    python benchmarks/seasonality.py FOLDER
 
 Seeded; takes about a minute.
 """
@@ -37,7 +37,7 @@ def qlike(times: NDArray[np.int64], returns: NDArray[np.float64], mode: str) -> 
 
 def real_bars(folder: Path) -> None:
     print("| Series | Change in QLIKE | The same, without returns across nights |\n|---|---|---|")
-    for path in sorted(folder.glob("series/intraday_*.csv")):
+    for path in sorted(folder.glob("intraday_*.csv")):
         ((times, returns),) = returns_of(read_file(path, Settings()), Settings()).values()
         off, auto = (qlike(times, returns, mode)[BURN_IN:] for mode in MODES)
         by_day = np.diff(times)[BURN_IN:] < 3 * 3600e9
@@ -68,8 +68,8 @@ def simulated_bars() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds series/")
-    real_bars(parser.parse_args().data)
+    parser.add_argument("folder", type=Path, help="holds one CSV file a series")
+    real_bars(parser.parse_args().folder)
     simulated_bars()
 
 
