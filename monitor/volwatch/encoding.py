@@ -1,9 +1,11 @@
 """The engine's rows as messages, and messages as JSON."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import struct
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import repeat
-from math import isfinite, sqrt
+from math import isfinite, prod, sqrt
+from operator import add
 from typing import Any, Literal, Protocol
 
 import msgspec
@@ -15,12 +17,16 @@ from volwatch.times import format_times
 
 VERSION = 1
 
+Columns = dict[str, Any]
+
 # msgspec writes null for a NaN or an infinity, so its JSON is always strict.
 encode = msgspec.json.Encoder().encode
 decode_forecast = msgspec.json.Decoder(Forecast).decode
 
 _STATUSES = ("warming", "flat", "ok")
 _WARMING = 0
+_WORTH_NUMPY = 8
+_CODES = {"int64": "q", "float64": "d"}
 _KINDS: tuple[tuple[str, Literal["shock", "break"]], ...] = (
     ("shock", "shock"),
     ("change", "break"),
@@ -42,66 +48,106 @@ class RowLayout(Protocol):
     def members(self) -> Sequence[str]: ...
 
 
+def columns_of(rows: NDArray[Any]) -> Columns:
+    """Rows as columns of Python numbers; an array field gives a list of columns.
+
+    Of the fields `shock` and `change` there is only the direction, and `volatility` is added.
+    """
+    unpack, places = _reader(rows.dtype)
+    if len(rows) < _WORTH_NUMPY:
+        # With cold caches, each call to NumPy adds microseconds to a lone entry's latency.
+        flat = list(zip(*unpack(rows.tobytes()), strict=True))
+        columns: Columns = {name: flat[place] for name, place in places}
+    else:
+        fields = ((name, rows[name]) for name, _ in places)
+        columns = {name: (x["direction"] if x.dtype.names else x).T.tolist() for name, x in fields}
+    columns["volatility"] = list(map(sqrt, columns["variance"]))
+    return columns
+
+
+@cache
+def _reader(row: np.dtype[Any]) -> tuple[Callable[[bytes], Iterator[Any]], list[tuple[str, Any]]]:
+    """What unpacks rows into flat tuples, and the place of each field in those."""
+    code, count = "=", 0
+    places: list[tuple[str, Any]] = []
+    for name, (field, offset, *_) in (row.fields or {}).items():
+        if field.fields:
+            field, inner, *_ = field.fields["direction"]
+            offset += inner
+        size = prod(field.shape)
+        code += f"{offset - struct.calcsize(code)}x{size}{_CODES[field.base.name]}"
+        places.append((name, slice(count, count + size) if field.shape else count))
+        count += size
+    return struct.Struct(f"{code}{row.itemsize - struct.calcsize(code)}x").iter_unpack, places
+
+
 def forecast_data(
+    columns: Columns,
+    layout: RowLayout,
+    assets: Sequence[str],
+    returns: Sequence[float],
+    times: NDArray[np.int64],
+    sources: Sequence[str | None],
+) -> list[bytes]:
+    """The JSON of one forecast for each row of `columns` and of the other arguments beside them.
+
+    This is the daemon's hot spot. It is one chain of `map`, so no Python code runs for a row and
+    each message is freed as soon as it is written. Dicts and lists would cost most of the time, so
+    tuples and structs that are written in the same way stand in for them.
+    """
+    statuses, lows, highs = columns["status"], columns["band_low"], columns["band_high"]
+    bands: Iterable[Band | None] = map(Band, lows, highs)
+    intervals: Iterable[int | None] = columns["interval"]
+    params: Iterable[Params | None] = _params(columns["params"], layout.orders)
+    members: Iterable[Any] = repeat(None)
+    if names := layout.members:
+        members = _tables(Member, names, columns["member_variance"], columns["member_weight"])
+    if not isfinite(sum(lows) + sum(highs)):
+        bands = _where(map(isfinite, map(add, lows, highs)), bands)
+    if _WARMING in statuses:
+        intervals, params, members = (_where(statuses, x) for x in (intervals, params, members))
+    forecasts = map(
+        Forecast,
+        repeat(VERSION),
+        assets,
+        columns["seq"],
+        format_times(times),
+        sources,
+        repeat(layout.model),
+        map(_STATUSES.__getitem__, statuses),
+        returns,
+        columns["variance"],
+        columns["volatility"],
+        columns["annualised"],
+        bands,
+        intervals,
+        columns["regime_age"],
+        params,
+        _tables(Horizon, layout.horizons, columns["horizon_variance"], columns["horizon_total"]),
+        _tables(Risk, layout.levels, columns["var"], columns["es"]),
+        members,
+    )
+    return list(map(encode, forecasts))
+
+
+def forecast_messages(
     rows: NDArray[Any],
     layout: RowLayout,
     assets: Sequence[str],
     returns: NDArray[np.float64],
     times: NDArray[np.int64],
     sources: Sequence[str | None],
-) -> list[bytes]:
-    """The JSON of one forecast for each row. The other arguments are columns beside `rows`.
-
-    This is the daemon's hot spot. It is one chain of `map`, so no Python code runs for a row and
-    each message is freed as soon as it is written. Dicts and lists would cost most of the time, so
-    structs that are written in the same way stand in for them.
-    """
-    statuses, lows, highs = (rows[name].tolist() for name in ("status", "band_low", "band_high"))
-    bands: Iterable[Band | None] = map(Band, lows, highs)
-    intervals: Iterable[int | None] = rows["interval"].tolist()
-    params: Iterable[Params | None] = _params(rows["params"].T.tolist(), layout.orders)
-    members: Iterable[Any] = repeat(None)
-    if layout.members:
-        members = _tables(Member, layout.members, rows["member_variance"], rows["member_weight"])
-    if not isfinite(sum(lows) + sum(highs)):
-        bands = _where(np.isfinite(rows["band_low"] + rows["band_high"]).tolist(), bands)
-    if _WARMING in statuses:
-        intervals, params, members = (_where(statuses, x) for x in (intervals, params, members))
-    variances = rows["variance"].tolist()
-    forecasts = map(
-        Forecast,
-        repeat(VERSION),
-        assets,
-        rows["seq"].tolist(),
-        format_times(times),
-        sources,
-        repeat(layout.model),
-        map(_STATUSES.__getitem__, statuses),
-        returns.tolist(),
-        variances,
-        map(sqrt, variances),
-        rows["annualised"].tolist(),
-        bands,
-        intervals,
-        rows["regime_age"].tolist(),
-        params,
-        _tables(Horizon, layout.horizons, rows["horizon_variance"], rows["horizon_total"]),
-        _tables(Risk, layout.levels, rows["var"], rows["es"]),
-        members,
-    )
-    return list(map(encode, forecasts))
-
-
-def forecast_messages(*columns: Any) -> list[Forecast]:
-    """What `forecast_data` makes of the same arguments, as a subscriber reads them."""
-    return list(map(decode_forecast, forecast_data(*columns)))
+) -> list[Forecast]:
+    """The forecasts for one row or more, as a subscriber reads them."""
+    data = forecast_data(columns_of(rows), layout, assets, returns.tolist(), times, sources)
+    return list(map(decode_forecast, data))
 
 
 def _where(wanted: Iterable[object], values: Iterable[Any]) -> list[Any]:
     return [value if keep else None for keep, value in zip(wanted, values, strict=False)]
 
 
-def _params(columns: list[list[float]], orders: Sequence[int]) -> Iterator[Params]:
+def _params(columns: Sequence[Sequence[float]], orders: Sequence[int]) -> Iterator[Params]:
     lags: list[Any] = []
     start = 1
     for order, absent in zip(orders, ((), (), None), strict=True):
@@ -111,23 +157,18 @@ def _params(columns: list[list[float]], orders: Sequence[int]) -> Iterator[Param
 
 
 def _tables(
-    pair: type, keys: Sequence[object], first: NDArray[np.float64], second: NDArray[np.float64]
+    pair: type, keys: Sequence[object], firsts: Sequence[Any], seconds: Sequence[Any]
 ) -> Iterator[Any]:
     """For each row, what is written as an object with a pair of numbers under each key."""
     if not keys:
         return repeat({})
-    return map(_table(tuple(keys)), *map(map, repeat(pair), first.T.tolist(), second.T.tolist()))
+    return map(_table(tuple(keys)), *map(map, repeat(pair), firsts, seconds))
 
 
 @cache
 def _table(keys: tuple[object, ...]) -> type:
     names = {f"field{index}": str(key) for index, key in enumerate(keys)}
     return msgspec.defstruct("Table", list(names), rename=names, gc=False)
-
-
-def alarmed(rows: NDArray[Any]) -> list[int]:
-    """The indices of the rows that hold a shock or a break."""
-    return (rows["shock"]["direction"] | rows["change"]["direction"]).nonzero()[0].tolist()
 
 
 def break_messages(
@@ -138,7 +179,7 @@ def break_messages(
 ) -> list[Break]:
     """The shocks and breaks in `rows`, in order; of one return, the shock comes first."""
     breaks = []
-    for index in alarmed(rows):
+    for index in (rows["shock"]["direction"] | rows["change"]["direction"]).nonzero()[0].tolist():
         asset, seq = assets[index], int(rows["seq"][index])
         for column, kind in _KINDS:
             event = rows[column][index]

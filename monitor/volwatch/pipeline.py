@@ -1,6 +1,5 @@
 """The one road from entries or file rows to messages and stored state. There is no Redis in it."""
 
-from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from volwatch.encoding import alarmed, break_messages, encode, forecast_data
+from volwatch.encoding import break_messages, columns_of, encode, forecast_data
 from volwatch.engine import open_bank, wall_clock
 from volwatch.feeds import Entry, Feed
 from volwatch.observations import NO_TIME, Observations
@@ -131,20 +130,18 @@ class Pipeline:
             returns += batch.returns
         if not returns:
             return outcomes
-        names, value_column, time_column, timed, sources, historical = zip(*returns, strict=True)
-        values, times = np.array(value_column, np.float64), np.array(time_column, np.int64)
-        rows = self._update(np.array(slots, np.int64), values, times, np.array(timed, np.bool_))
-        data = forecast_data(rows, self._bank.layout, names, values, times, sources)
-        volatility = np.sqrt(rows["variance"]).tolist()
-        alarms = alarmed(rows)
+        names, values, stamps, timed, sources, historical = zip(*returns, strict=True)
+        times = np.array(stamps, np.int64)
+        rows = self._update(np.array(slots, np.int64), np.array(values, np.float64), times, timed)
+        columns = columns_of(rows)
+        data = forecast_data(columns, self._bank.layout, names, values, times, sources)
         end = 0
         for outcome in outcomes:
             part = slice(end, end := end + len(outcome.assets))
-            outcome.forecast_data, outcome.volatility = data[part], volatility[part]
-            if bisect_left(alarms, part.start) < bisect_left(alarms, end):
-                columns = rows[part], names[part], times[part], historical[part]
-                outcome.breaks = break_messages(*columns)
-                outcome.break_data = list(map(encode, outcome.breaks))
+            outcome.forecast_data, outcome.volatility = data[part], columns["volatility"][part]
+            if any(columns["shock"][part]) or any(columns["change"][part]):
+                found = break_messages(rows[part], names[part], times[part], historical[part])
+                outcome.breaks, outcome.break_data = found, list(map(encode, found))
         return outcomes
 
     def _catch_up(self, assets: Sequence[Asset]) -> None:
@@ -153,14 +150,17 @@ class Pipeline:
             journals = [asset.recent.rows() for asset in assets]
             slots = np.repeat([asset.slot for asset in assets], list(map(len, journals)))
             rows = np.concatenate(journals)
-            self._update(slots, rows["value"], rows["time"], rows["timed"])
+            self._update(slots, rows["value"], rows["time"], rows["timed"].tolist())
 
     def _update(
         self,
         slots: NDArray[np.int64],
         values: NDArray[np.float64],
         times: NDArray[np.int64],
-        timed: NDArray[np.bool_],
+        timed: Sequence[bool],
     ) -> NDArray[Any]:
-        clock = wall_clock(np.where(timed, times, NO_TIME), self._settings.timezone)
-        return self._bank.update(slots, values, times, clock)
+        clock = times
+        if not all(timed):
+            pairs = zip(times.tolist(), timed, strict=True)
+            clock = np.array([time if counts else NO_TIME for time, counts in pairs], np.int64)
+        return self._bank.update(slots, values, times, wall_clock(clock, self._settings.timezone))

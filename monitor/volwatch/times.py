@@ -1,8 +1,9 @@
 """Times as text and as nanoseconds since the epoch."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from decimal import Decimal
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +16,7 @@ DAY = 86_400 * SECOND
 # The years 1678 to 2261, which leaves room in an int64 for a zone's offset or a bar's length.
 _LIMIT = 9_214_560_000 * SECOND
 _EPOCH = datetime(1970, 1, 1)
+_FIRST_DAY = _EPOCH.toordinal()
 _EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
 _NUMBER = re.compile(r"[+-]?\d{1,20}(\.\d{0,20})?([eE]\+?\d{1,2})?", re.ASCII)
 _BASIC_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
@@ -61,16 +63,25 @@ def format_times(times: NDArray[np.int64]) -> list[str | None]:
     """ISO 8601 in UTC, with 0, 3, 6 or 9 decimals as each time needs; None for `NO_TIME`."""
     # The rows of a batch often share a time, and each is then written once.
     numbers = times.tolist()
-    distinct = list(set(numbers))
-    # Bytes, since NumPy writes them several times faster than it writes str.
-    written = np.array(distinct, "datetime64[ns]").astype("S29").tolist()
-    texts: dict[int, str | None] = {
-        time: text[: _length(time) if time % SECOND else 19].decode() + "Z"
-        for time, text in zip(distinct, written, strict=True)
-    }
-    texts[NO_TIME] = None
-    return [texts[time] for time in numbers]
+    texts = {time: _format(time) for time in set(numbers)}
+    return list(map(texts.__getitem__, numbers))
 
 
-def _length(time: int) -> int:
-    return 29 if time % 1000 else 26 if time % 10**6 else 23
+def _format(time: int) -> str | None:
+    if time == NO_TIME:
+        return None
+    minute, nanoseconds = divmod(time, 60 * SECOND)
+    digits = str(100 * SECOND + nanoseconds)
+    end = 12 if time % 1000 else 9 if time % 10**6 else 6 if time % SECOND else 0
+    fraction = "." + digits[3:end] if end else ""
+    return f"{_date(minute // 1440)}T{_clock(minute % 1440)}:{digits[1:3]}{fraction}Z"
+
+
+@lru_cache(maxsize=64)
+def _date(day: int) -> str:
+    return date.fromordinal(_FIRST_DAY + day).isoformat()
+
+
+@cache
+def _clock(minute: int) -> str:
+    return f"{minute // 60:02}:{minute % 60:02}"
