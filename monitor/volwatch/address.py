@@ -21,6 +21,17 @@ _OPTIONS = (
     "socket_timeout",
     "socket_connect_timeout",
 )
+# A URL that is shared with other programs may have these. volwatch makes its own choice of each.
+_IGNORED = (
+    "protocol",
+    "decode_responses",
+    "legacy_responses",
+    "retry_on_timeout",
+    "health_check_interval",
+    "socket_keepalive",
+    "max_connections",
+    "client_name",
+)
 _ENCODE = "in a password, write / ? # @ & as %2F %3F %23 %40 %26"
 
 
@@ -82,7 +93,7 @@ def _host(text: str, default_port: int) -> tuple[str, int]:
 
 
 def _options(query: str, scheme: str) -> dict[str, Any]:
-    options = dict(parse_qsl(query))
+    options = {name: value for name, value in parse_qsl(query) if name not in _IGNORED}
     if not options.keys() <= set(_OPTIONS):
         raise InputError(f"the URL has an unknown option; the options are {', '.join(_OPTIONS)}")
     if scheme != "rediss" and any(name.startswith("ssl_") for name in options):

@@ -32,6 +32,7 @@ from volwatch.settings.server import Server
 TIMEOUT = 5.0
 # Everything that a client raises. The cluster's errors have a root of their own.
 FAILURES = (RedisError, RedisClusterException)
+_MISTAKES = ("CERTIFICATE_", "PEM lib", "DB index", "Cluster mode is not", "cluster support")
 
 
 def connect(settings: Server) -> Any:
@@ -77,9 +78,8 @@ def explain(error: BaseException, settings: Server) -> str:
 
 def is_mistake(error: BaseException) -> bool:
     """Whether the settings are at fault, so that waiting would not help."""
-    signs = ("CERTIFICATE_", "DB index", "Cluster mode is not enabled", "cluster support disabled")
     return _caused_by(error, AuthenticationError, NoPermissionError) or any(
-        sign in str(error) for sign in signs
+        sign in str(error) for sign in _MISTAKES
     )
 
 

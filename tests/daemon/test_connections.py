@@ -41,7 +41,6 @@ def refusal(*flags):
         "redis://localhost/s3cret",
         "redis://localhost?password=a&s3cret=1",
         "redis://localhost?ssl_certfile=s3cret",
-        "redis://localhost?retry_on_timeout=true",
         "redis://localhost?socket_timeout=0",
         "redis://:s3cret@a:1,b:2",
         "unix://s3cret",
@@ -58,7 +57,7 @@ def test_a_bad_url_is_refused_without_being_quoted(url):
     [
         ("redis://me:s3cret%2F@[::1]/2", "redis://[::1]:6379"),
         ("rediss://host:7000?username=me&password=s3cret/&db=2", "rediss://host:7000"),
-        ("unix://me:s3cret%2F@/run/redis.sock?db=2", "unix:///run/redis.sock"),
+        ("unix://me:s3cret%2F@/run/redis.sock?db=2&protocol=3", "unix:///run/redis.sock"),
     ],
 )
 def test_a_good_url_is_shown_without_its_login(url, shown):
@@ -91,7 +90,7 @@ def test_no_client_repeats_a_command(server):
             await client.xread({"empty": "0"}, block=30_000)
 
     before = server.client.info("stats")["total_connections_received"]
-    where = Server(redis=f"{server.url}?socket_timeout=1")
+    where = Server(redis=f"{server.url}?socket_timeout=1&retry_on_timeout=true")
     with pytest.raises(redis.TimeoutError):
         connect(where).xread({"empty": "0"}, block=30_000)
     with pytest.raises(redis.TimeoutError):

@@ -101,10 +101,10 @@ local function commit()
     if now.removed < expected then return reply('stale') end
     -- What the owner has read ahead is not lost, even if it is gone from the stream.
     position = math.max(expected, now.removed - ARGV[AHEAD])
-  elseif count > 0 and not call('XRANGE', input, last, last)[1] then
-    return reply('stale')
   elseif last == now.newest then
     position = now.added
+  elseif count > 0 and not call('XRANGE', input, last, last)[1] then
+    return reply('stale')
   elseif now.oldest == ARGV[FIRST] then
     position = now.removed + count
   elseif trimmed_past(offset) then
