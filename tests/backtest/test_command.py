@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 
+from tests.support.needs import ROOT
 from tests.support.series import garch_returns
 from volwatch import Tracker
 from volwatch.cli.main import main
@@ -135,3 +136,15 @@ def test_without_matplotlib_only_the_report_is_refused_and_at_once(backtest, tmp
     assert (code, len(err.splitlines())) == (2, 1)
     assert "needs matplotlib" in err
     assert backtest({"A": RETURNS})[0] == 0
+
+
+def test_the_manuals_commands_run_and_it_names_every_key(tmp_path, monkeypatch, capsys):
+    page = (ROOT / "docs" / "backtest.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    np.savetxt("prices.csv", 100 * np.exp(np.cumsum(RETURNS)), header="price", comments="")
+    for command in re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines():
+        assert main(command.split()[1:]) == 0
+    keys = set(re.findall(r'"([a-z_]+)":', capsys.readouterr().out)) - {"blend"}
+    assert "p_value" in keys
+    assert [key for key in keys if not re.search(rf"[`.]{key}\b", page)] == []
+    assert (tmp_path / "report.html").exists()
