@@ -4,26 +4,12 @@ import numpy as np
 import pytest
 
 from tests.support import slow_search
+from tests.support.agreement import compare
 from tests.support.series import garch_returns, real_returns
 from volwatch import Tracker
 from volwatch_engine.critical_values import cell_of
 from volwatch_engine.grid import Grid
 from volwatch_engine.paper import TABLE_1
-
-
-def compare(model, returns, moments):
-    """At each moment: whether the intervals agree, and how far the fit is below the best."""
-    columns = Tracker(model, critical_values="paper").update_many(returns).to_dict()
-    lines = {(0, 0): (15.5, 5.5)} if model == "constant" else TABLE_1.lines
-    for t in moments:
-        past, length = returns[: t + 1][-1400:], columns["interval"][t]
-        alpha = [values[t] for name, values in columns.items() if name.startswith("alpha")] or [0]
-        beta, gamma = (columns[name][t] if name in columns else 0 for name in ("beta", "gamma"))
-        variances = slow_search.variances(model, past, columns["omega"][t], alpha, beta, gamma)
-        assert columns["variance"][t] == pytest.approx(variances[-1], rel=1e-3)
-        reached = slow_search.log_likelihood(past[-length:], variances[-length - 1 : -1])
-        best, _, _ = slow_search.best_fit(model, past, length)
-        yield length == slow_search.selected_length(model, past, lines), best - reached
 
 
 @pytest.mark.parametrize(
