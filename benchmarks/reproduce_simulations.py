@@ -24,6 +24,7 @@ OMEGA = np.repeat([0.1, 0.4, 0.15, 0.5, 0.15], [500, 80, 70, 100, 250])
 DESIGNS = {"low": (0.2, 0.1), "high": (0.2, 0.7)}
 LOCAL = ("constant", "arch", "garch")
 HORIZONS = tuple(range(1, 11))
+PAPERS_CHOICE = {"r": 0.5, "rho": 1.5}  # For local GARCH under the low GARCH effect.
 _FIRST = 250  # Errors count from here.
 _PAPER = {("constant", 1): 0.094, ("arch", 1): 0.075, ("garch", 1): 0.079}
 _PAPER |= {("constant", 10): 0.107, ("arch", 10): 0.108, ("garch", 10): 0.116}
@@ -74,7 +75,8 @@ def study(series: int) -> Iterator[tuple[str, Any]]:
             days = np.arange(_FIRST, len(OMEGA))
             below.plot(days, np.median(results["interval"][:, _FIRST:], axis=0))
         if design == "low":
-            yield "parameters", _parameters(returns, results["params"], alpha, beta)
+            local = run(returns, model="garch", **PAPERS_CHOICE)["params"]
+            yield "parameters", _parameters(returns, local, alpha, beta)
         for name, (pair, error) in errors.items():
             rows.append([design, name, pair])
             for days in (1, 10):
@@ -117,14 +119,16 @@ def _parameters(returns: Floats, local: Floats, alpha: float, beta: float) -> Fi
         "alpha": np.full(len(days), alpha),
         "beta": np.full(len(days), beta),
     }
-    figure = Figure((8, 4.2), layout="constrained")
+    figure = Figure((8, 4.5), layout="constrained")
     panels = figure.subplots(2, 3, sharex=True, sharey="col")
     for (method, values), row in zip(estimates.items(), panels, strict=True):
         for index, ((name, truth), axes) in enumerate(zip(truths.items(), row, strict=True)):
             low, high = np.quantile(values[..., index], [0.1, 0.9], axis=0)
             axes.fill_between(days, low, high, alpha=0.2, linewidth=0, label="10% to 90%")
-            axes.plot(days, values[..., index].mean(axis=0), label="mean")
+            axes.plot(days, np.median(values[..., index], axis=0), label="median")
             axes.plot(days, truth, color="black", linestyle=":", label="truth")
             axes.set(title=f"{name}, {method}", xlabel="day" if method == "local" else "")
-    panels[0, 1].legend(frameon=False)
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside upper right", ncols=3, frameon=False
+    )
     return figure

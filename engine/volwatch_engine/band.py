@@ -25,8 +25,10 @@ def deviance_bound(level: float) -> float:
 
 
 @kernel
-def band(fit: Record, size: int, count: int, bound: float, stopped: bool) -> tuple[float, float]:
-    """The band's ends as multiples of the volatility, for a fit on `count` returns.
+def band(
+    fit: Record, size: int, count: int, bound: float, stopped: bool, forecast: float
+) -> tuple[float, float]:
+    """The band's ends as multiples of `sqrt(forecast)`, for a fit on `count` returns.
 
     The forecast is as well determined as a constant variance would be by some effective number of
     returns, whose deviance has a closed inverse in the cube root of the variance.
@@ -45,5 +47,9 @@ def band(fit: Record, size: int, count: int, bound: float, stopped: bool) -> tup
     effective = fit.variance * fit.variance / max(spread, 1e-300)
     # The variance of a squared innovation, which is 2 for Gaussian ones.
     noise = max(fit.misfit / count, 2.0) * (_SELECTED if stopped else 1.0)
-    reach = min(math.sqrt(bound * noise / (9 * effective)), 0.75)
+    squared = bound * noise / (9 * effective)
+    if forecast != fit.variance:
+        # The blend's band lies around its own forecast, and must be wider to hold the same truth.
+        squared += 2 * (math.log(forecast / fit.variance) / 3) ** 2
+    reach = min(math.sqrt(squared), 0.75)
     return 1 / ((1 + reach) * math.sqrt(1 + reach)), 1 / ((1 - reach) * math.sqrt(1 - reach))

@@ -188,4 +188,4 @@ def _forecast(
     elif row.status == FLAT:
         for step in range(steps):
             path[step] = FLOOR
-    return band(fit, local.size, row.interval, plan.band_bound, chosen[0] < local.top)
+    return band(fit, local.size, row.interval, plan.band_bound, chosen[0] < local.top, path[0])
