@@ -108,6 +108,8 @@ def blend_rate_and_memory(rounds: int, entries: int, assets: int) -> list[Row]:
     tracker, returns = Tracker("blend"), real_returns()
     tracker.update_many(returns[-FULL:])
     with rig("blend", assets) as bench:
+        # A restored asset catches up on its journal at its first entry, which is not timed.
+        bench.drain(OURS, add(bench.client, STREAM, load, assets))
         for _ in range(rounds):
             ours.append(entries / bench.drain(OURS, add(bench.client, STREAM, load, entries)))
             started = time.perf_counter()
