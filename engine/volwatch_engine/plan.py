@@ -23,8 +23,7 @@ PLAN = np.dtype(
         ("seasonal", "i8"),
         ("periods_per_year", "f8"),  # 0: from the spacing.
         ("band_bound", "f8"),
-        ("local_count", "i8"),
-        ("search_count", "i8"),  # The first so many of the locals search.
+        ("search_count", "i8"),  # How many of the locals, from the first, search.
         ("horizon_count", "i8"),
         ("level_count", "i8"),
         ("member_count", "i8"),
@@ -69,7 +68,6 @@ class Plan:
             "seasonal": spec.seasonality,
             "periods_per_year": spec.periods_per_year or 0.0,
             "band_bound": deviance_bound(spec.band_level),
-            "local_count": len(fitted),
             "search_count": len(names),
             "horizon_count": len(spec.horizons),
             "level_count": len(spec.levels),

@@ -168,12 +168,11 @@ def _forecast(
     head.level = level_of(newest, min(head.history, plan.longest)) or head.level
     fill(record(plan.window, WINDOW), newest, head.history, head.level or 1.0)
     chosen = integers(stack(_LOCALS))
-    for index in range(plan.local_count):
+    for index in range(plan.search_count):
         local = record(plan.locals[index], LOCAL)
         begin(local)
-        if index < plan.search_count:
-            lines = doubles(plan.lines[index])
-            chosen[index] = select(local, lines, plan.one_line[index], doubles(plan.places))
+        lines = doubles(plan.lines[index])
+        chosen[index] = select(local, lines, plan.one_line[index], doubles(plan.places))
     local = record(plan.locals[0], LOCAL)
     fit = whole(local, chosen[0])
     call_forecast(local.forecast, (local, fit, steps, path))

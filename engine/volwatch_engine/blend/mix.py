@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba import types
 
-from volwatch_engine.blend import companions, weights
+from volwatch_engine.blend import companions, long_gjr, weights
 from volwatch_engine.blend.companions import ABSOLUTE, EWMA, SLOW
 from volwatch_engine.blend.members import (
     COUNT,
@@ -25,12 +25,15 @@ from volwatch_engine.local import LOCAL, call_forecast, whole
 from volwatch_engine.memory import DOUBLES, Pointer, caller, doubles, pointer, record, stack
 from volwatch_engine.window import FLOOR, WINDOW
 
-STATE = np.dtype([("seq", "i8"), *companions.STATE.descr, *weights.STATE.descr])
+STATE = np.dtype(
+    [("seq", "i8"), *companions.STATE.descr, *weights.STATE.descr, *long_gjr.STATE.descr]
+)
 _MEANS, _WEIGHTS = 8, 8 + companions.STATE.itemsize
+_GJR = _WEIGHTS + weights.STATE.itemsize
 
 _LOCALS = len(LOCAL_MEMBERS)
 _MODEL_OF = tuple(MODELS.index(name.removeprefix("long_")) for name in MEMBERS[:FITTED])
-_CONSTANT = LOCAL_MEMBERS.index("constant")
+_CONSTANT, _LONG_GJR = MEMBERS.index("constant"), MEMBERS.index("long_gjr")
 # No member may exceed the present level by more than this factor. Otherwise one that remembers a
 # wild print, or a regime that has ended, would swamp the others even with a tiny weight.
 _CEILING = 10.0
@@ -67,14 +70,17 @@ def _blend(
     """
     state = record(home, STATE)
     means, scores = record(home + _MEANS, companions.STATE), record(home + _WEIGHTS, weights.STATE)
-    window = record(record(models[0], LOCAL).window, WINDOW)
+    gjr, garch = record(home + _GJR, long_gjr.STATE), record(models[0], LOCAL)
+    window = record(garch.window, WINDOW)
     y, deviation, fresh = doubles(window.newest), math.sqrt(window.level), 1
     if state.seq != seq - 1:
         # A new asset, or one that another model has followed.
         companions.start(means)
         weights.start(scores)
         fresh = window.history
-    elif scores.due[0]:
+    if not scores.due[0]:
+        gjr.until = 0  # A fit from a halt, or from long ago, is no start.
+    else:
         square = y[0] * y[0] * window.level
         companions.calibrate(means, square)
         weights.learn(scores, square, means.count)
@@ -85,7 +91,10 @@ def _blend(
     forecasts = stack(FORECASTS)
     for member in range(FITTED):
         local = record(models[_MODEL_OF[member]], LOCAL)
-        fit = whole(local, chosen[member] if member < _LOCALS else local.top)
+        if member == _LONG_GJR:
+            fit = long_gjr.follow(gjr, local, garch.top, seq)
+        else:
+            fit = whole(local, chosen[member] if member < _LOCALS else garch.top)
         call_forecast(local.forecast, (local, fit, 1, path))
         forecasts[VARIANCE + member] = fit.variance * window.level
         forecasts[OMEGA + member] = fit.params[0]

@@ -19,15 +19,16 @@ _SMALLEST, _LARGEST = 1e-12, 1e7
 
 def prepare(local: Record) -> None:
     work, window = record(local.work, WORK), record(local.window, WINDOW)
-    _fill_series(work, doubles(window.newest), window.history)
+    fill_series(local)
     for block in range(work.blocks):
         _fill_nodes(work, block, integers(local.edges), local.top + 2, window.history)
 
 
 @kernel
-def _fill_series(work: Record, y: Pointer, history: int) -> None:
+def fill_series(local: Record) -> None:
     """Write the squares and the terms. Before the oldest return, terms hold their start value."""
-    start = 0.0
+    work, window = record(local.work, WORK), record(local.window, WINDOW)
+    y, history, start = doubles(window.newest), window.history, 0.0
     for age in range(max(history - _START, 0), history):
         start += y[-age] * y[-age]
     start /= min(history, _START)

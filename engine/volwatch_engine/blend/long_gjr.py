@@ -1,0 +1,40 @@
+"""The GJR fit on the longest interval. It climbs from the fit of the return before.
+
+Screening GJR's shapes at every return would double the blend's cost, and one return seldom moves
+the maximum far.
+"""
+
+import numpy as np
+
+from volwatch_engine.compiler import kernel
+from volwatch_engine.fast.sums import fill_series
+from volwatch_engine.local import FIT, MOST, whole
+from volwatch_engine.memory import Record, integers, record
+from volwatch_engine.newton import maximise
+from volwatch_engine.search import begin
+from volwatch_engine.window import FLOOR, WINDOW
+
+STATE = np.dtype([("until", "i8"), ("theta", "f8", (MOST,))])
+
+_FRESH_EVERY = 16  # Returns from one screening to the next, which may find a higher peak.
+
+
+@kernel
+def follow(state: Record, local: Record, top: int, seq: int) -> Record:
+    """The fit on the interval of step `top`, at the asset's return `seq`."""
+    level = record(local.window, WINDOW).level
+    if seq >= state.until:
+        begin(local)
+        fit = whole(local, top)
+        state.until = seq + _FRESH_EVERY
+    else:
+        fill_series(local)
+        fit = record(local.fits, FIT)
+        for index in range(MOST):
+            fit.theta[index] = state.theta[index]
+        fit.theta[0] = max(state.theta[0] / level, FLOOR)
+        maximise(local, 0, integers(local.edges)[top + 2], fit)
+    for index in range(MOST):
+        state.theta[index] = fit.theta[index]
+    state.theta[0] *= level
+    return fit
