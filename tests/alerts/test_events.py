@@ -45,8 +45,16 @@ def test_a_large_change_is_dated_exactly_and_reported_once(scale):
         assert found["is_shock"].sum() <= 8
         counts.append(len(breaks))
         errors.append(abs(breaks["event"]["change_seq"][0] - 501))
-    assert np.mean(counts) < 1.2
+    assert np.mean(counts) < 1.1
     assert np.median(errors) == 0
+
+
+def test_a_jump_at_the_end_of_a_slow_rise_is_one_break():
+    sizes = np.repeat([1, 1.7, 1e6], [500, 20, 100])
+    found = find_events(sizes, DEFAULT)
+    (event,) = found["event"][found["is_shock"] == 0]
+    assert (event["change_seq"], event["after"]) == (521, 1e6)
+    assert len(found) <= 5
 
 
 def test_a_slight_change_is_found_late_and_dated_within_the_window():

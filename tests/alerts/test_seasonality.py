@@ -123,9 +123,16 @@ def test_a_real_break_still_shows():
     clock, deviation = market(5 * MINUTE, 6.5, 40)
     change = 30 * 78 + 30
     deviation[change:] *= 3
-    (event,) = [e for e in track(deviation * noise(len(clock)), clock).breaks if e.seq > change]
-    assert (event.kind, event.direction) == ("break", "up")
-    assert event.seq <= change + 25
+    delays, count = [], 0
+    for seed in range(30):
+        events = track(deviation * noise(len(clock), seed), clock).breaks
+        breaks = [event for event in events if event.kind == "break" and event.seq > change]
+        assert breaks[0].direction == "up"
+        delays.append(breaks[0].seq - change)
+        count += len(breaks)
+    assert np.median(delays) <= 15
+    # The ten days after it would hold nine false breaks at the stated rate.
+    assert count <= 30 + 9
 
 
 def test_the_profile_follows_summer_time_on_another_zones_clock():

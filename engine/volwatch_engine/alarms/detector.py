@@ -2,9 +2,9 @@
 
 import math
 
-from volwatch_engine.alarms.records import DOWN, UP, WINDOW
+from volwatch_engine.alarms.records import DEPTH, DOWN, UP, WINDOW
 from volwatch_engine.alarms.regimes import CLIP, likeliest_length, typical_size, volatility
-from volwatch_engine.alarms.splits import USUAL_SPREAD, add_split, strongest_split
+from volwatch_engine.alarms.splits import SHORTEST_RIGHT, USUAL_SPREAD, add_split, strongest_split
 from volwatch_engine.compiler import kernel
 from volwatch_engine.memory import Pointer, Record
 
@@ -83,7 +83,9 @@ def detect(
     for side in range(2):
         split, statistic = strongest_split(state, side, thresholds)
         if split >= 0:
-            _describe(state, newest, seq, split, side, change)
+            # After a run of shocks the news is that run, not any slow rise that came before it.
+            length = SHORTEST_RIGHT if shock.direction else seq - state.split_seq[split] + 1
+            _describe(state, newest, seq, split, min(length, WINDOW), change)
             change.statistic, change.threshold = statistic, thresholds[side]
             _start_regime(state, newest, seq, split, change.change_seq)
             return
@@ -111,19 +113,18 @@ def _learn_dispersion(state: Record, surprise: float) -> None:
 
 @kernel
 def _describe(
-    state: Record, newest: Pointer, seq: int, split: int, side: int, change: Record
+    state: Record, newest: Pointer, seq: int, split: int, length: int, change: Record
 ) -> None:
-    """Date the break at a candidate split, and measure the volatility on each side of it.
+    """Date a break about `length` returns back, and measure the volatility on each side of it.
 
     A change so slight that it took more than the window to find is dated at the window's start.
     """
     old = state.split_total[split] / state.split_count[split]
     readable = min(seq - state.regime_start, WINDOW)
-    length = min(seq - state.split_seq[split] + 1, WINDOW)
     if length < readable:
         longest = min(2 * length + LOOK_BACK, readable - 1)
         length = likeliest_length(newest, length, longest, old)
-    direction = 1 if side == UP else -1
+    direction = 1 if split < DEPTH else -1
     after = volatility(newest, length)
     before = 0.0
     if readable - length >= SHORTEST_BEFORE:

@@ -12,6 +12,8 @@ from volwatch_engine.memory import Pointer
 CLIP = 4.5
 # The same for a reported volatility, where only wild prints are to be left out.
 WIDE_CLIP = 10.0
+# If a fall's last two returns are this much smaller than its mean, that mean holds old returns.
+COLLAPSE = 100.0
 
 
 @kernel
@@ -50,10 +52,11 @@ def likeliest_length(newest: Pointer, length: int, longest: int, before: float) 
     """How many returns the new regime has, at most `longest`, given a first estimate `length`.
 
     The test clips sizes by the old level `before`, which blurs the start of a large change.
+    The newest return is not zero.
     """
-    after = typical_size(newest, length)
-    if after == 0.0:
-        return length
+    after, last = typical_size(newest, length), typical_size(newest, 2)
+    if last * COLLAPSE < after < before:
+        after = last
     limit = CLIP * max(before, after)
     log_ratio = math.log(after / before)
     gain, best, likeliest = 0.0, 0.0, length
