@@ -17,7 +17,7 @@ _LARGEST_FILE = 1 << 24
 def critical_values(settings: Analysis, model: str, grid: Grid) -> CriticalValues:
     """Those for one local model. Raises `InputError` if there are none."""
     pair = settings.r, settings.rho
-    if settings.critical_values == "paper" or not (settings.critical_values or shipped(model)):
+    if settings.critical_values == "paper":
         if grid.lengths != Grid().lengths or pair != _DEFAULT:
             cause = "the paper's table is for the default grid, with r = 1 and rho = 1"
             raise _refusal(settings, cause)
