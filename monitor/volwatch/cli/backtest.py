@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from volwatch.cli.progress import Progress
+from volwatch.cli.reading import write
 from volwatch.errors import InputError
 from volwatch.files import read_file
 from volwatch.files.notes import Tally, counted, label_of, say
@@ -67,9 +68,9 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
         report.write(results)
         say(label, f"wrote {args.report}")
     if args.format == "json":
-        print(msgspec.json.format(msgspec.json.encode(results)).decode())
+        write(msgspec.json.format(msgspec.json.encode(results)) + b"\n")
     else:
-        print(as_text(results))
+        write(f"{as_text(results)}\n".encode())
     return 0
 
 
