@@ -37,7 +37,6 @@ PLAN = np.dtype(
         ("horizons", "i8"),
         ("levels", "i8"),
         ("thresholds", "i8"),
-        ("scratch", "i8"),
         ("path", "i8"),
         ("factors", "i8"),
     ]
@@ -78,7 +77,6 @@ class Plan:
             "horizons": self._keep(np.array(spec.horizons, np.int64)),
             "levels": self._keep(np.array(spec.levels, np.float64)),
             "thresholds": self._keep(alarms.thresholds(spec.false_alarm_every)),
-            "scratch": self._keep(aligned(alarms.SCRATCH)),
             "path": self._keep(aligned(spec.horizons[-1] + 8)),
             "factors": self._keep(aligned(spec.horizons[-1] + 8)),
         }

@@ -147,9 +147,7 @@ def _detect(
     state, times = record(home + _ALARMS, alarms.STATE), integers(home + _TIMES)
     change, shock = record(out + _CHANGE, alarms.EVENT), record(out + _SHOCK, alarms.EVENT)
     times[seq % asset.TIMES] = time
-    alarms.detect(
-        state, newest, seq, doubles(plan.thresholds), doubles(plan.scratch), change, shock
-    )
+    alarms.detect(state, newest, seq, doubles(plan.thresholds), change, shock)
     if change.direction:
         change.change_time = times[change.change_seq % asset.TIMES]
     if shock.direction:

@@ -6,6 +6,6 @@ found. `rates` turns a false-alarm rate into the thresholds that `calibration` m
 
 from volwatch_engine.alarms.detector import detect
 from volwatch_engine.alarms.rates import thresholds
-from volwatch_engine.alarms.records import EVENT, SCRATCH, STATE, WINDOW
+from volwatch_engine.alarms.records import EVENT, STATE, WINDOW
 
-__all__ = ["EVENT", "SCRATCH", "STATE", "WINDOW", "detect", "thresholds"]
+__all__ = ["EVENT", "STATE", "WINDOW", "detect", "thresholds"]

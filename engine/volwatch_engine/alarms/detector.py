@@ -44,7 +44,6 @@ def detect(
     newest: Pointer,
     seq: int,
     thresholds: Pointer,
-    scratch: Pointer,
     change: Record,
     shock: Record,
 ) -> None:

@@ -4,7 +4,6 @@ import numpy as np
 
 # The most returns that are read back, to date a break and measure the volatility around it.
 WINDOW = 512
-SCRATCH = 0
 # Candidate splits kept for each direction. About log(n) of n splits can be the best.
 DEPTH = 8
 UP, DOWN = 0, 1

@@ -31,7 +31,7 @@ def _scan(
     state, change, shock = stack_record(STATE), stack_record(EVENT), stack_record(EVENT)
     first, count = pointer(returns), 0
     for seq in range(1, len(returns) + 1):
-        detect(state, first + (seq - 1), seq, thresholds, first, change, shock)
+        detect(state, first + (seq - 1), seq, thresholds, change, shock)
         for is_shock, event in ((1, shock), (0, change)):
             if event.direction:
                 found[count].seq, found[count].is_shock = seq, is_shock
