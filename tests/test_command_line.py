@@ -1,6 +1,9 @@
+import subprocess
+import sys
+
 import pytest
 
-from volwatch import InputError, __version__, settings
+from volwatch import InputError, __version__, sample, settings
 from volwatch.cli.main import main
 
 
@@ -40,3 +43,16 @@ def test_a_usage_error_is_one_line_without_the_password(capsys):
         main(["run", "--reddis", "redis://:hunter2@127.0.0.1"])
     (line,) = capsys.readouterr().err.splitlines()
     assert "--reddis" in line and "hunter2" not in line
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_full_disk_is_one_line():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [sys.executable, "-m", "volwatch", "replay", sample.PATH, "--model", "constant"],
+            stdout=full,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+    assert done.returncode and "Traceback" not in done.stderr
+    assert "No space left" in done.stderr.splitlines()[-1]

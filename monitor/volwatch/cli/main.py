@@ -47,10 +47,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"volwatch: {error}", file=sys.stderr)
         return 2
-    except BrokenPipeError:
+    except OSError as error:
         # Python flushes standard output again at exit, and would complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        if isinstance(error, BrokenPipeError):
+            return 0
+        print(f"volwatch: {error}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return 130
 
