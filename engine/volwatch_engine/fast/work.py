@@ -86,7 +86,7 @@ def workspace(
     def floats(count: int) -> NDArray[np.float32]:
         return aligned(count // 2).view(np.float32)
 
-    arrays = {
+    arrays: dict[str, NDArray[Any]] = {
         "series": aligned((1 + TERMS) * stride)[end - 1 :],
         "series32": floats((1 + TERMS) * stride)[end - 1 :],
         "shapes": floats(blocks * BLOCK),
