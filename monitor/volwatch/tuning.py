@@ -83,7 +83,9 @@ class Tuner:
         ranking = []
         for i in order:
             test = diebold_mariano(losses[i] - losses[order[0]], self._settings.horizons[-1])
-            ranking.append(Candidate(*self.pairs[i], float(means[i]), test and test.p_value))
+            ranking.append(
+                Candidate(*self.pairs[i], float(means[i]), test.p_value if test else None)
+            )
         return ranking
 
     def _forecast(

@@ -116,3 +116,19 @@ def test_the_general_search_agrees_with_its_slow_twin(model):
     assert sum(ours == theirs for ours, theirs in selections) >= 3, selections
     assert len({ours for ours, _ in selections}) > 1
     assert sorted(shortfalls)[-2] < 0.1
+
+
+@pytest.mark.parametrize("model", GENERAL)
+def test_a_wild_print_leaves_distant_forecasts_bounded(model):
+    y = np.random.default_rng(0).standard_normal(160)
+    y[150] = 1e9
+    distant = Tracker(model, horizons=[250]).update_many(y).variance_250[9:]
+    assert ((distant > 0) & (distant <= 1.001e18)).all()
+
+
+@pytest.mark.parametrize("model", GENERAL)
+def test_units_do_not_steer_a_climb_along_a_ridge(model):
+    pegged = np.round(0.6 * np.random.default_rng(0).standard_normal(150))
+    plain, scaled = (Tracker(model).update_many(pegged * unit) for unit in (1, 3e-5))
+    assert (plain.interval == scaled.interval).all()
+    np.testing.assert_allclose(scaled.variance, plain.variance * 9e-10, rtol=1e-9)

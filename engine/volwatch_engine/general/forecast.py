@@ -7,8 +7,7 @@ import numpy as np
 
 from volwatch_engine.compiler import formula
 from volwatch_engine.general.dynamics import Dynamics, variance_of
-from volwatch_engine.general.likelihood import call_trace
-from volwatch_engine.general.work import WORK
+from volwatch_engine.general.work import WORK, call_trace
 from volwatch_engine.memory import Pointer, Record, doubles, integers, pointer, record, stack
 from volwatch_engine.window import FLOOR, WINDOW
 

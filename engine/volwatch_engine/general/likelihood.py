@@ -3,16 +3,12 @@
 import math
 from collections.abc import Callable
 
-from numba import types
-
 from volwatch_engine.compiler import formula
 from volwatch_engine.general.dynamics import Dynamics, first_state, variance_of
+from volwatch_engine.general.work import WORK
 from volwatch_engine.local import MOST
-from volwatch_engine.memory import DOUBLES, Pointer, Record, caller, doubles, pointer, record, stack
+from volwatch_engine.memory import Pointer, Record, doubles, pointer, record, stack
 from volwatch_engine.window import WINDOW
-
-TRACE = types.void(DOUBLES, DOUBLES, types.int64, types.int64, DOUBLES)
-call_trace = caller(TRACE)
 
 _FORGOTTEN = math.log(1e-6)  # The run-in ends where the start value's weight falls to this.
 _SQUARE = MOST * MOST
@@ -34,7 +30,7 @@ def evaluator(dynamics: Dynamics) -> Callable[..., None]:
         window, theta = record(local.window, WINDOW), stack(MOST)
         for i in range(size):
             theta[i] = pointer(fit.theta)[i]
-        y, calm = doubles(window.newest), gradient(theta, 0.0, 0.0, 1.0, 1.0)
+        y, calm = doubles(record(local.work, WORK).newest), gradient(theta, 0.0, 0.0, 1.0, 1.0)
         oldest = _oldest(calm[size], calm[size + 1], far, window.history)
         y1, x1 = first_state(y, oldest, logarithmic)
         y2, x2 = y1, x1

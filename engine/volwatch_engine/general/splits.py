@@ -6,10 +6,11 @@ one step the fits of its outermost splits, which are good candidates for the spl
 
 import math
 
+import numpy as np
+
 from volwatch_engine.compiler import kernel
-from volwatch_engine.general.likelihood import call_trace
-from volwatch_engine.general.work import WORK
-from volwatch_engine.local import EXACT, FIT, MOST, whole
+from volwatch_engine.general.work import WORK, call_trace
+from volwatch_engine.local import EXACT, FIT, MOST, call_evaluate, whole
 from volwatch_engine.memory import (
     Pointer,
     Record,
@@ -33,7 +34,10 @@ _SPLITS = 3  # The most splits of a step that are refined.
 
 
 def prepare(local: Record) -> None:
-    work = record(local.work, WORK)
+    work, window = record(local.work, WORK), record(local.window, WINDOW)
+    # A climb along a flat ridge magnifies the last bits, which depend on the returns' unit.
+    for age in range(window.history):
+        doubles(work.newest)[-age] = np.float32(doubles(window.newest)[-age])
     for candidate in range(work.guesses):
         _add_up(local, work, candidate, integers(local.edges)[local.top + 2])
 
@@ -99,7 +103,7 @@ def _admit(local: Record, work: Record, pool: int, found: Record, length: int) -
 @kernel
 def _add_up(local: Record, work: Record, candidate: int, length: int) -> None:
     window, variances = record(local.window, WINDOW), doubles(work.variances)
-    y, theta = doubles(window.newest), doubles(work.thetas) + candidate * MOST
+    y, theta = doubles(work.newest), doubles(work.thetas) + candidate * MOST
     call_trace(work.trace, (theta, y, length, window.history, variances))
     start = candidate * work.stride + 8
     ratios = logs = splat64(0.0)
@@ -164,5 +168,13 @@ def _climb(local: Record, start: Pointer, near: int, far: int, result: Record) -
     for i in range(MOST):
         pointer(trial.theta)[i] = start[i]
     maximise(local, near, far, trial)
+    # The optimiser holds the budget by a penalty, which a huge return can overpower.
+    theta, budget, spent = pointer(trial.theta), pointer(local.budget), 0.0
+    for i in range(MOST):
+        spent += budget[i] * theta[i]
+    if spent > 1.0:
+        for i in range(MOST):
+            theta[i] /= spent if budget[i] else 1.0
+        call_evaluate(local.evaluate, (local, near, far, trial))
     if trial.deviance < result.deviance - _TIE:
         assign(result, trial)

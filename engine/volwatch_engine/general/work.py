@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
 from volwatch_engine.compiler import routine
 from volwatch_engine.general.dynamics import Dynamics
-from volwatch_engine.general.likelihood import TRACE
 from volwatch_engine.local import MOST
+from volwatch_engine.memory import DOUBLES, caller
 from volwatch_engine.window import MARGIN, aligned
 
 # Fits start from guesses at these (alpha, beta). The likelihood of a short segment has several
@@ -21,6 +22,9 @@ FAMILIES = (
 )
 FITTED = 8  # Candidates after the guesses, for the fits of the step at hand.
 
+TRACE = types.void(DOUBLES, DOUBLES, types.int64, types.int64, DOUBLES)
+call_trace = caller(TRACE)
+
 WORK = np.dtype(
     [
         ("guesses", "i8"),  # How many candidates are guesses.
@@ -29,6 +33,7 @@ WORK = np.dtype(
         ("stride", "i8"),
         # Addresses.
         ("trace", "i8"),  # Of the routine.
+        ("newest", "i8"),  # As in a WINDOW, but rounded.
         ("family_ends", "i8"),
         ("thetas", "i8"),  # [candidate, MOST]
         ("ratios", "i8"),  # [candidate, stride]: at 7 + n, the sum of y**2 / v over n returns.
@@ -52,6 +57,7 @@ def workspace(
     thetas[: len(guesses), : guesses.shape[1]] = guesses.clip(dynamics.lower, dynamics.upper)
     arrays = {
         "family_ends": np.cumsum([len(family) for family in families], dtype=np.int64),
+        "newest": aligned(capacity + MARGIN)[-1:],
         "thetas": thetas,
         "ratios": aligned(count * stride),
         "logs": aligned(count * stride),

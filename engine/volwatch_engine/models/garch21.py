@@ -28,8 +28,8 @@ def gradient(theta: Pointer, y1: float, y2: float, v1: float, v2: float) -> tupl
 @formula
 def published(theta: Pointer, level: float) -> tuple[float, ...]:
     w, c1, c2, beta = theta[0], theta[1], theta[2], theta[3]
-    rest = (1 - beta) / max(c1 + c2, 1.0)
-    return (1 - beta) * w * level, rest * c1, rest * c2, beta
+    rest = 1 - beta
+    return rest * w * level, rest * c1, rest * c2, beta
 
 
 def guesses(alpha: float, beta: float) -> list[tuple[float, ...]]:

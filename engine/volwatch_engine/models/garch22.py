@@ -28,8 +28,8 @@ def gradient(theta: Pointer, y1: float, y2: float, v1: float, v2: float) -> tupl
 @formula
 def published(theta: Pointer, level: float) -> tuple[float, ...]:
     w, c1, c2, b, s = theta[0], theta[1], theta[2], theta[3], theta[4]
-    rest = (1 - b) / max(c1 + c2, 1.0)
-    return (1 - b) * w * level, rest * c1, rest * c2, b * (1 - s), b * s
+    rest = 1 - b
+    return rest * w * level, rest * c1, rest * c2, b * (1 - s), b * s
 
 
 def guesses(alpha: float, beta: float) -> list[tuple[float, ...]]:
