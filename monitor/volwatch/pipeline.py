@@ -37,7 +37,7 @@ class Pipeline:
         self._settings = settings
         self._bank = open_bank(settings, threads)
         # A restart replays half a period for each asset, which the constant model does quickly.
-        self._period = 64 if settings.model == "constant" else 16
+        self._period = 64 if settings.model == "constant" else 32
         self._streams: dict[str, _Stream] = {}
         self._assets = 0
         self._file = FileConverter(settings)
