@@ -1,4 +1,4 @@
-"""Each model's time per return, and how often its band holds the true volatility.
+"""Each model's speed, its band's coverage, and a general model's agreement with its twin.
 
 python -m benchmarks.models DATA
 
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.support.coverage import coverage
+from tests.support.slow_general import GENERAL, SlowGeneral
 from volwatch import Tracker
 from volwatch_engine.calibration.null import Null, typical_cell
 from volwatch_engine.models import LOCAL_MODELS, MODEL_NAMES
@@ -31,6 +32,16 @@ def speed(model: str, returns: np.ndarray) -> float:
     return (time.process_time() - start) / done * 1e6
 
 
+def agreement(model: str, returns: np.ndarray, windows: int = 20) -> str:
+    """On short windows, since the twin is slow, and with a low line, so that close calls abound."""
+    same = 0
+    for end in np.linspace(150, len(returns), windows).astype(int):
+        y = returns[end - 150 : end]
+        ours = Tracker(model, longest=97, critical_values="10,10").update_many(y).interval[-1]
+        same += ours == SlowGeneral(model, y, longest=97).selected_length(10)
+    return f"{same} of {windows}"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, metavar="DATA")
@@ -38,16 +49,17 @@ def main() -> None:
     parser.add_argument("--models", nargs="+", default=MODEL_NAMES, choices=MODEL_NAMES)
     args = parser.parse_args()
     prices = np.loadtxt(args.data / "series" / "sp500.csv", delimiter=",", skiprows=1, usecols=1)
-    print("model     µs a return  coverage and high / low: Gaussian, then Student t(5)")
+    returns = np.diff(np.log(prices[-8000:]))
+    print("model     µs a return  coverage and high / low: Gaussian, then Student t(5); agreement")
     for model in args.models:
-        line = f"{model:<9} {speed(model, np.diff(np.log(prices[-8000:]))):>11.1f}"
+        line = f"{model:<9} {speed(model, returns):>11.1f}"
         truth = model if model in LOCAL_MODELS else "garch"
         # The blend learns its weights on the way, so it gets fewer and longer paths.
         paths, run = (args.paths, 1) if model == truth else (args.paths // 5, 1000)
         for dof in (None, 5):
             inside, width = coverage(model, Null(truth, *typical_cell(truth), dof), paths, run)
             line += f"  {inside:.1%} {width:.2f}"
-        print(line, flush=True)
+        print(line, agreement(model, returns) if model in GENERAL else "", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,8 +7,7 @@ import pytest
 from arch import arch_model
 
 from tests.support.series import garch_returns
-from tests.support.slow_general import SlowGeneral, deviance_terms, variances
-from tests.support.slow_search import LENGTHS
+from tests.support.slow_general import GENERAL, SlowGeneral, deviance_terms, variances
 from volwatch import Tracker
 from volwatch_engine.models import LOCAL_MODELS
 
@@ -26,7 +25,6 @@ TRUTHS = {
     "egarch": (0.1, [0.25], [0.92], [-0.1], 0.04),
     "qgarch": (0.3, [0.12], [0.8], [-0.25], 0.06),
 }
-GENERAL = ("garch12", "garch21", "garch22", "egarch", "qgarch")
 
 
 def simulate(model, count, seed=0):
@@ -102,15 +100,14 @@ def test_qgarch_forecasts_decay_as_garch_does():
 
 @pytest.mark.parametrize("model", GENERAL)
 def test_the_general_search_agrees_with_its_slow_twin(model):
-    edges, z, selections, shortfalls = [8, *LENGTHS], 8.0, [], []
+    z, selections, shortfalls = 8.0, [], []
     for seed in range(4):
         y = garch_returns(70, seed=seed)
         y[-16 - 3 * seed :] *= 1 + seed
         tracker = Tracker(model, longest=41, critical_values=(z, z))
         tracker.update_many(y[:-1])
-        forecast, slow = tracker.update(y[-1]), SlowGeneral(model, y, level_over=41, draws=600)
-        rejected = (k for k in range(7) if slow.statistic(*edges[k : k + 3]) > z)
-        selections.append((forecast.interval, LENGTHS[next(rejected, 7)]))
+        forecast, slow = tracker.update(y[-1]), SlowGeneral(model, y, longest=41)
+        selections.append((forecast.interval, slow.selected_length(z)))
         deviance = deviance_terms(model, y, flat(forecast.params))[: forecast.interval].sum()
         shortfalls.append(deviance - slow.deviance(0, forecast.interval))
     assert sum(ours == theirs for ours, theirs in selections) >= 3, selections

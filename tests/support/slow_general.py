@@ -10,6 +10,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.signal import lfilter, lfiltic
 
+from tests.support.slow_search import LENGTHS
+
+GENERAL = ("garch12", "garch21", "garch22", "egarch", "qgarch")
 ORDERS = {"garch12": (1, 2), "garch21": (2, 1), "garch22": (2, 2), "qgarch": (1, 1)}
 
 
@@ -58,8 +61,9 @@ def deviance_terms(model, y, params):
 class SlowGeneral:
     """Fits on segments of one series, given as ranges of ages."""
 
-    def __init__(self, model, y, level_over, draws):
-        self.model, self.level = model, np.pi / 2 * np.mean(np.abs(y[-level_over:])) ** 2
+    def __init__(self, model, y, longest, draws=600):
+        self.model, self.level = model, np.pi / 2 * np.mean(np.abs(y[-longest:])) ** 2
+        self.lengths = [length for length in LENGTHS if length <= longest]
         self.y = y / np.sqrt(self.level)
         random = np.random.default_rng(0)
         self.cube = random.uniform(
@@ -93,3 +97,11 @@ class SlowGeneral:
         best = splits[np.argsort(rough)[:2]]
         sides = min(self.deviance(0, n) + self.deviance(n, length) for n in best)
         return self.deviance(0, length) - sides
+
+    def selected_length(self, z):
+        """The interval that a flat critical line selects."""
+        edges = [8, *self.lengths]
+        for first, end, length in zip(edges, edges[1:], edges[2:], strict=False):
+            if self.statistic(first, end, length) > z:
+                return end
+        return edges[-1]
