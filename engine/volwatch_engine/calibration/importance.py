@@ -1,6 +1,6 @@
 """Importance sampling: draw the rare, costly early stops often, and weight them back.
 
-A stop at the first step has a chance of about 1 in 3,000, yet decides `z_first`. So most paths have
+A stop at the first step has a chance of under 1 in 1,000, yet decides `z_first`. So most paths have
 the innovations on the two sides of one split scaled apart. Each path is weighted by its density
 under the null over that under the whole mixture, which leaves every mean unbiased.
 """
