@@ -1,7 +1,8 @@
 """Measure the daemon against its yardsticks, in one run: `python -m benchmarks.daemon`.
 
 Everything runs on this machine, against the embedded server with persistence on. The two sides
-of each ratio take turns, and each figure is the median of the rounds.
+of each ratio take turns, and each figure is the median of the rounds. The daemon and the
+server use both of two cores where `update_many` uses one, so run it on an idle machine.
 """
 
 import argparse
@@ -159,7 +160,7 @@ def _round_trips(client: redis.Redis, prefix: str, load: Iterator, entries: int)
 
 
 def rows(quick: bool = False) -> list[Row]:
-    """Run every measure. In full it takes about three minutes."""
+    """Run every measure. In full it takes about four minutes."""
     rounds, scale = (1, 10) if quick else (5, 1)
     return [
         *constant_rate(rounds, 200_000 // scale),
