@@ -85,8 +85,7 @@ def test_volatility_is_the_newest_of_the_selected_assets():
     names = ["EURUSD", "DAX", "a[1]", "EURUSD"]
     daemon.commit([forecast(name, 1, value) for value, name in enumerate(names)])
     assert sorted(daemon("volatility")) == [2, 3]
-    daemon.workers[0].forgot("s", "a[1]")
-    assert daemon("volatility") == daemon("volatility", asset="EURUSD") == [3]
+    assert daemon("volatility", asset="EURUSD") == [3]
     daemon.workers[0].released("s")
     assert daemon("volatility") == daemon("lag_entries") == []
 

@@ -35,13 +35,6 @@ class Volatilities:
         for asset in listed.keys() & newest.keys():
             listed[asset] = newest[asset]
 
-    def forget(self, stream: str, asset: bytes) -> None:
-        """Free one asset's place."""
-        self._judged.get(stream, set()).discard(asset)
-        if asset in self._listed.get(stream, ()):
-            del self._listed[stream][asset]
-            self._room += 1
-
     def drop(self, stream: str) -> None:
         """Free the places of a stream's assets."""
         self._judged.pop(stream, None)

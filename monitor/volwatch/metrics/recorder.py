@@ -101,10 +101,6 @@ class Metrics:
         self._last_entry.pop(stream, None)
         self._volatilities.drop(stream)
 
-    def forgot(self, stream: str, asset: str) -> None:
-        """The asset has been reset."""
-        self._volatilities.forget(stream, asset.encode())
-
     def unowned(self, count: int) -> None:
         """Report how many matching streams no worker, here or elsewhere, has a lease on."""
         self._unowned = count
