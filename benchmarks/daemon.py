@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from statistics import median
 from typing import NamedTuple
@@ -169,15 +169,19 @@ def rows(quick: bool = False) -> list[Row]:
     ]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="one small round of each")
+def print_table(found: Iterable[Row]) -> None:
     print("| Measure | volwatch | Yardstick | Figure | Target |\n|---|---|---|---|---|")
-    for row in rows(parser.parse_args().quick):
+    for row in found:
         ours, peer = (
             "" if x is None else f"{x:,.{0 if x > 100 else 2}f} {row.unit}" for x in row[1:3]
         )
-        print(f"| {row.measure} | {ours} | {peer} | {row.figure:.2f} | {row.target} |")
+        print(f"| {row.measure} | {ours} | {peer} | {row.figure:.3g} | {row.target} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="one small round of each")
+    print_table(rows(parser.parse_args().quick))
 
 
 if __name__ == "__main__":
