@@ -6,12 +6,12 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from volwatch.cli.progress import Progress
-from volwatch_engine.bank import cores
 from volwatch_engine.calibration.null import Null, table_cells, typical_cell
 from volwatch_engine.calibration.simulation import calibrate
 from volwatch_engine.grid import Grid
 from volwatch_engine.paper import TABLE_1
 from volwatch_engine.tables import PAIRS, Line, shipped
+from volwatch_engine.threads import cores
 
 MODELS = ("constant", "arch", "garch")
 TABLE_2 = {

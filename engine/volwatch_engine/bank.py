@@ -1,8 +1,7 @@
 """Many assets' engines, updated a batch at a time."""
 
-import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,9 @@ from volwatch_engine import asset
 from volwatch_engine.plan import Plan
 from volwatch_engine.spec import Spec
 from volwatch_engine.step import advance
+from volwatch_engine.threads import Helpers, cores
 
 _PAGE = 64  # Assets allocated together. Pages never move, so growth copies nothing.
-
-
-def cores() -> int:
-    """How many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Bank:
@@ -38,7 +33,7 @@ class Bank:
         self._free: list[int] = []
         self._threads = threads or cores()
         self._plans = [Plan(spec)]
-        self._pool: ThreadPoolExecutor | None = None
+        self._helpers = Helpers(self._threads - 1)
         # Waking a thread costs about as much as this many returns.
         self._worth_a_thread = 256 if spec.model == "constant" else 16
         none = np.zeros(0, np.int64)
@@ -107,16 +102,10 @@ class Bank:
         if threads < 2 or slots[batch[1][0]] == slots[batch[1][-1]]:
             advance(self._plans[0].address, *batch)
             return rows
-        self._pool = self._pool or ThreadPoolExecutor(self._threads - 1, "engine")
         self._plans += [Plan(self.layout) for _ in range(len(self._plans), threads)]
-        others = [
-            self._pool.submit(advance, plan.address, *batch) for plan in self._plans[1:threads]
-        ]
-        try:
-            advance(self._plans[0].address, *batch)
-        finally:
-            for other in others:
-                other.result()
+        self._helpers.run(
+            [partial(advance, plan.address, *batch) for plan in self._plans[:threads]]
+        )
         return rows
 
     def _view(self, slot: int) -> NDArray[Any]:

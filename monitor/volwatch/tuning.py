@@ -14,7 +14,8 @@ from volwatch.critical_values import table_of
 from volwatch.engine import grid_of, open_bank, wall_clock
 from volwatch.errors import InputError
 from volwatch.settings.analysis import Analysis
-from volwatch_engine.bank import Bank, cores
+from volwatch_engine.bank import Bank
+from volwatch_engine.threads import cores
 from volwatch_engine.spec import local_models
 
 _CHUNK = 500

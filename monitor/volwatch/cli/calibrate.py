@@ -78,10 +78,10 @@ def _calibrate(args: argparse.Namespace, settings: Settings) -> "Calibration":
     from volwatch.critical_values import calibrate_command
     from volwatch.engine import grid_of, say_compiling
     from volwatch_engine import tables
-    from volwatch_engine.bank import cores
     from volwatch_engine.calibration.simulation import calibrate
     from volwatch_engine.compiler import on_compile
     from volwatch_engine.spec import local_models
+    from volwatch_engine.threads import cores
 
     grid = grid_of(settings)
     pairs = sorted({(settings.r, settings.rho), *(tables.PAIRS if args.table else ())})
