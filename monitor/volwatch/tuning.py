@@ -15,8 +15,8 @@ from volwatch.engine import grid_of, open_bank, wall_clock
 from volwatch.errors import InputError
 from volwatch.settings.analysis import Analysis
 from volwatch_engine.bank import Bank
-from volwatch_engine.threads import cores
 from volwatch_engine.spec import local_models
+from volwatch_engine.threads import cores
 
 _CHUNK = 500
 
