@@ -53,10 +53,10 @@ def test_a_fit_is_rounded_up_and_takes_the_largest_values_below_it(alpha, beta, 
 
 
 @pytest.mark.parametrize("model", ["constant", "garch"])
-@pytest.mark.parametrize("grid", [(5, 3.0, 50), (20, 1.01, 64), (12, 2.0, 1600)])
+@pytest.mark.parametrize("grid", [(5, 3.0, 50), (5, 1.15, 64), (12, 2.0, 1600)])
 def test_other_grids_select_their_longest_interval_until_a_break(model, grid):
     first, ratio, longest = grid
-    returns = np.random.default_rng(1).standard_normal(1720) * np.repeat([1.0, 50.0], [1690, 30])
+    returns = np.random.default_rng(1).standard_normal(1750) * np.repeat([1.0, 50.0], [1690, 60])
     tracker = Tracker(
         model, first_length=first, ratio=ratio, longest=longest, critical_values="40,40"
     )
