@@ -17,6 +17,7 @@ from volwatch_engine.memory import DOUBLES, Record, caller, record
 from volwatch_engine.window import Window, aligned
 
 MOST = 6  # Parameters that a model may have.
+LARGEST_BETA = 0.98
 
 FIT = np.dtype(
     [

@@ -1,8 +1,9 @@
-"""Logarithms and running sums across the lanes of a vector."""
+"""Logarithms and running sums across the lanes of a vector, and the least of many scores."""
 
 import math
 
 from volwatch_engine.compiler import kernel
+from volwatch_engine.memory import Pointer
 from volwatch_engine.simd import Lanes, delay, last, split
 
 LN2 = math.log(2.0)
@@ -25,3 +26,13 @@ def running_sum(x: Lanes, before: Lanes) -> Lanes:
     x += delay(0.0, x, 2)
     x += delay(0.0, x, 4)
     return x + last(before)
+
+
+@kernel
+def lowest(scores: Pointer, count: int) -> int:
+    """The index of the first of the least."""
+    pick = 0
+    for index in range(count):
+        if scores[index] < scores[pick]:
+            pick = index
+    return pick

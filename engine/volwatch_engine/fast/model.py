@@ -6,11 +6,9 @@ from functools import partial
 from volwatch_engine.fast import refine, sums
 from volwatch_engine.fast.likelihood import evaluator
 from volwatch_engine.fast.work import WORK, Shape, Term, workspace
-from volwatch_engine.local import Model
+from volwatch_engine.local import LARGEST_BETA, Model
 from volwatch_engine.memory import Pointer, Record, doubles, pointer, record
 from volwatch_engine.window import FLOOR, WINDOW
-
-LARGEST_BETA = 0.98
 
 
 def fast_model(terms: tuple[Term, ...], families: list[list[Shape]], margin: float) -> Model:

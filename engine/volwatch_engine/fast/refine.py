@@ -7,7 +7,6 @@ from volwatch_engine.fast.screen import LEFT, RIGHT, WHOLE, score_group, score_n
 from volwatch_engine.fast.work import BETA, BLOCK, GROUP, MIX, OFFSET, WORK
 from volwatch_engine.local import EXACT, FIT, whole
 from volwatch_engine.memory import (
-    Pointer,
     Record,
     assign,
     doubles,
@@ -19,6 +18,7 @@ from volwatch_engine.memory import (
     stack_record,
 )
 from volwatch_engine.newton import maximise
+from volwatch_engine.vector_math import lowest
 
 FAMILIES = 32  # The most that a model may have.
 _ROUNDING = 0.1  # More than float32 can add to a statistic.
@@ -53,7 +53,7 @@ def statistic(local: Record, k: int, z: float) -> float:
         scores[GROUP * group] = coarse[group]
         if min(coarse[group], coarse[group + 1]) < cut + wander:
             score_group(work, edges, k, group)
-    pick = _lowest(scores, count)
+    pick = lowest(scores, count)
     if scores[pick] > cut:
         return rough - scores[pick]
     deviance = whole(local, k).deviance
@@ -76,17 +76,8 @@ def statistic(local: Record, k: int, z: float) -> float:
         if pick == picked:
             hope = value - (deviance - scores[pick]) + work.margin * _OTHER_SPLITS
         scores[pick] = math.inf
-        pick = _lowest(scores, count)
+        pick = lowest(scores, count)
     return best
-
-
-@kernel
-def _lowest(scores: Pointer, count: int) -> int:
-    pick = 0
-    for index in range(count):
-        if scores[index] < scores[pick]:
-            pick = index
-    return pick
 
 
 @kernel

@@ -9,7 +9,6 @@ from volwatch_engine.compiler import formula
 from volwatch_engine.memory import Pointer
 from volwatch_engine.window import FLOOR
 
-LARGEST_BETA = 0.98
 _START = 10  # The recursion starts from the mean square of this many returns.
 
 

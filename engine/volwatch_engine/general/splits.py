@@ -23,7 +23,7 @@ from volwatch_engine.memory import (
 )
 from volwatch_engine.newton import maximise
 from volwatch_engine.simd import load, reverse, splat64, store
-from volwatch_engine.vector_math import log, running_sum
+from volwatch_engine.vector_math import log, lowest, running_sum
 from volwatch_engine.window import FLOOR, WINDOW
 
 _RIVAL = 2.0  # A family is climbed when its best guess is this close to the best, in deviance.
@@ -74,10 +74,7 @@ def statistic(local: Record, k: int, z: float) -> float:
         scores[index] = left + right
     best = 0.0
     for _ in range(min(_SPLITS, count)):
-        pick = 0
-        for index in range(count):
-            if scores[index] < scores[pick]:
-                pick = index
+        pick = lowest(scores, count)
         if deviance - scores[pick] + (_LEAD if best else _MARGIN) < max(z, best):
             break
         scores[pick] = math.inf

@@ -6,8 +6,9 @@ Theta is `(w, c, b, s)`, with `omega = (1 - b) w`, `alpha = (1 - b) c` and `beta
 import math
 
 from volwatch_engine.compiler import formula
-from volwatch_engine.general.dynamics import LARGEST_BETA, Dynamics
+from volwatch_engine.general.dynamics import Dynamics
 from volwatch_engine.general.model import general_model
+from volwatch_engine.local import LARGEST_BETA
 from volwatch_engine.memory import Pointer
 from volwatch_engine.window import FLOOR
 
