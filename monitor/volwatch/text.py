@@ -1,5 +1,6 @@
-"""Other people's names: showing them safely, and choosing among them."""
+"""Other people's names: showing them safely and in columns, and choosing among them."""
 
+import unicodedata
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
@@ -14,3 +15,19 @@ def printable(text: str) -> str:
 def matches(name: str, patterns: Iterable[str]) -> bool:
     """Whether `name` is one of `patterns`, or fits one of them as a glob."""
     return any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
+
+
+def aligned(rows: list[list[str]], numeric: range) -> list[str]:
+    """Rows as lines of a terminal, with the `numeric` columns set to the right."""
+    rows = [list(map(printable, row)) for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+    def padded(place: int, cell: str) -> str:
+        space = " " * (widths[place] - _width(cell))
+        return space + cell if place in numeric else cell + space
+
+    return ["  ".join(padded(*pair) for pair in enumerate(row)).rstrip() for row in rows]
+
+
+def _width(text: str) -> int:
+    return len(text) + sum(unicodedata.east_asian_width(c) in "WF" for c in text)

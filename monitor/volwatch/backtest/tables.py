@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from volwatch.backtest.scores import Coverage, Loss, Results, Scores
 from volwatch.backtest.significance import Verdict
 from volwatch.files.notes import counted
-from volwatch.text import printable
+from volwatch.text import aligned, printable
 
 LEGEND = (
     "Lower losses are better. DM is the Diebold-Mariano statistic of the model against that row: "
@@ -97,9 +97,4 @@ def _p_value(test: Verdict) -> str:
 
 
 def _aligned(table: Table) -> str:
-    rows = [table.header, *table.rows]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = (
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    )
-    return "\n".join(line.rstrip() for line in lines)
+    return "\n".join(aligned([table.header, *table.rows], numeric=range(1, len(table.header))))

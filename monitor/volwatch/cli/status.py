@@ -7,7 +7,6 @@ It reads Redis alone, so it covers every worker, and works when the daemon is do
 """
 
 import argparse
-import unicodedata
 from collections.abc import Sequence
 
 import msgspec
@@ -17,7 +16,7 @@ from volwatch.connection import session
 from volwatch.daemon.status import StreamStatus, stream_status
 from volwatch.overview import Asset, Overview
 from volwatch.settings import Settings
-from volwatch.text import printable
+from volwatch.text import aligned
 
 GROUPS = ()
 
@@ -66,7 +65,7 @@ def _streams(streams: Sequence[StreamStatus]) -> list[str]:
     for s in streams:
         counts = [f"{s.assets:,}", f"{s.lag:,}", f"{s.lag_seconds:.1f} s", f"{s.lost:,}"]
         rows.append([s.stream, s.owner or "NONE", *counts, f"{s.damaged:,}"])
-    return _aligned(rows, numeric=range(2, 7))
+    return aligned(rows, numeric=range(2, 7))
 
 
 def _assets(assets: Sequence[Asset]) -> list[str]:
@@ -87,23 +86,8 @@ def _assets(assets: Sequence[Asset]) -> list[str]:
                 f"{_moment(event.time)} {event.kind} {event.direction}" if event else "-",
             ]
         )
-    return _aligned(rows, numeric=range(3, 7))
+    return aligned(rows, numeric=range(3, 7))
 
 
 def _moment(time: str | None) -> str:
     return f"{time[:19]}Z".removesuffix("T00:00:00Z") if time else "-"
-
-
-def _aligned(rows: list[list[str]], numeric: range) -> list[str]:
-    rows = [list(map(printable, row)) for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-
-    def padded(place: int, cell: str) -> str:
-        space = " " * (widths[place] - _width(cell))
-        return space + cell if place in numeric else cell + space
-
-    return ["  ".join(padded(*pair) for pair in enumerate(row)).rstrip() for row in rows]
-
-
-def _width(text: str) -> int:
-    return len(text) + sum(unicodedata.east_asian_width(c) in "WF" for c in text)
