@@ -17,7 +17,6 @@ from volwatch.cli.reading import write
 from volwatch.errors import InputError
 from volwatch.files import read_file
 from volwatch.files.notes import Tally, counted, label_of, say
-from volwatch.rejects import Reject
 from volwatch.returns import returns_of
 from volwatch.settings import Settings
 from volwatch.settings.analysis import Analysis
@@ -79,13 +78,8 @@ def _backtest(args: argparse.Namespace, settings: Settings, report: "Report | No
     from volwatch.backtest.walk import Walker
 
     tally = Tally()
-
-    def count(rejects: list[Reject]) -> None:
-        for reject in rejects:
-            tally.add(reject.reason, reject.source_id, reject.detail)
-
     chunks = read_file(args.file, settings)
-    series = returns_of(chunks, settings, count)
+    series = returns_of(chunks, settings, tally.add_rejects)
     for note in tally.lines("rejected", "value"):
         say(label_of(args.file), note)
     walker = Walker(settings)

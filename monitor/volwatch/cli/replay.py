@@ -59,8 +59,7 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
             _write(sys.stdout.buffer, render(outcome), "standard output")
             totals.update(forecast=len(outcome.assets), reject=len(outcome.rejects))
             totals.update(event.kind for event in outcome.breaks)
-            for reject in outcome.rejects:
-                rejects.add(reject.reason, reject.source_id, reject.detail)
+            rejects.add_rejects(outcome.rejects)
     label, refusals = label_of(args.file), rejects.lines("rejected", "value")
     if totals["reject"] == rows.count:
         raise InputError(printable(f"{label}: {refusals[0]}"))

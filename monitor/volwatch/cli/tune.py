@@ -16,7 +16,6 @@ from volwatch.cli.progress import Progress
 from volwatch.errors import InputError
 from volwatch.files import read_file
 from volwatch.files.notes import Tally, counted, label_of, say
-from volwatch.rejects import Reject
 from volwatch.returns import returns_of
 from volwatch.settings import Settings
 from volwatch.settings.analysis import Analysis
@@ -45,12 +44,7 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
     from volwatch.tuning import Tuner
 
     label, power, tally = label_of(args.file), _power(args.loss), Tally()
-
-    def note(rejects: list[Reject]) -> None:
-        for reject in rejects:
-            tally.add(reject.reason, reject.source_id, reject.detail)
-
-    series = returns_of(read_file(args.file, settings), settings, note)
+    series = returns_of(read_file(args.file, settings), settings, tally.add_rejects)
     for line in tally.lines("rejected", "value"):
         say(label, line)
     tuner = Tuner(settings, power)

@@ -2,7 +2,9 @@
 
 import sys
 from collections import Counter
+from collections.abc import Iterable
 
+from volwatch.rejects import Reject
 from volwatch.text import printable
 
 
@@ -27,6 +29,11 @@ class Tally:
         """Count more for a reason."""
         self._counts[reason] += count
         self._examples.setdefault(reason, f"line {line}: {example}" if example else f"line {line}")
+
+    def add_rejects(self, rejects: Iterable[Reject]) -> None:
+        """Count each under its code."""
+        for reject in rejects:
+            self.add(reject.reason, reject.source_id, reject.detail)
 
     def lines(self, verb: str, noun: str) -> list[str]:
         """One line for each reason, the most frequent first."""
