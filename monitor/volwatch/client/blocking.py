@@ -64,7 +64,7 @@ class Client(BaseClient):
         """Add a price or a return, and give the entry's id: the `source_id` of its forecast.
 
         It is sent once. After a `redis.TimeoutError` or `redis.ConnectionError` it may or may not
-        have arrived; with a `time`, sending it again is safe, since a duplicate is rejected.
+        have arrived. With a `time` and no `--bar`, send it again: a duplicate is rejected.
         With `history`, a break that it causes is marked historical and pages nobody.
         """
         stream = stream or self._server.streams[0]
