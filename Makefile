@@ -3,8 +3,9 @@ VENV ?= .venv
 JOBS ?= auto
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST = $(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal
 
-.PHONY: demo install test lint bench clean
+.PHONY: demo install compile test test-slow lint bench clean
 
 # Ctrl-C is how the demo ends, so make is not to report it as an error.
 demo: install
@@ -12,8 +13,20 @@ demo: install
 
 install: $(VENV)/.installed
 
-test: $(VENV)/.dev
-	$(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
+# The tests fill the cores already, and idle BLAS threads spin.
+compile test test-slow: export OPENBLAS_NUM_THREADS = 1
+# Or each of their processes would compile again all the Python that it imports.
+compile test test-slow: export PYTHONDONTWRITEBYTECODE =
+
+# Once, or each process of the tests would compile the same engine at the same time.
+compile: $(VENV)/.dev
+	@$(BIN)/python -m tests.support.preloaded
+
+test: compile
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: compile
+	$(PYTEST) -m slow $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -27,6 +40,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 	$(BIN)/python -m benchmarks.release
 	$(BIN)/python -m benchmarks.ticks
+	$(BIN)/python -m benchmarks.tables
 
 clean:
 	rm -rf $(VENV) dist .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache
@@ -41,5 +55,5 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	@echo "Installing volwatch and its development tools into $(VENV)"
-	$(PIP) --editable '.[dev]'
+	$(PIP) --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/.installed

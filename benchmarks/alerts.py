@@ -149,7 +149,7 @@ def markets(folder: Path) -> None:
     header("Series", "Breaks a year", "Day", "Events within ten trading days")
     for name, days in DAYS.items():
         rows = read_file(folder / f"{name}.csv", Settings())
-        ((times, returns, _),) = returns_of(rows, Settings()).values()
+        ((times, returns, *_),) = returns_of(rows, Settings()).values()
         found = find_events(returns, LIMITS)
         years = (times[-1] - times[0]) / (365.25 * 86_400e9)
         for day in days:

@@ -152,7 +152,7 @@ def latency(rounds: int, entries: int) -> list[Row]:
             for prefix, found in quantiles.items():
                 bench.drain(prefix, add(bench.client, STREAM, load, 100))
                 with bench.running(prefix):
-                    seconds = _round_trips(bench.client, prefix, load, entries)
+                    seconds = round_trips(bench.client, prefix, load, entries)
                 found.append(1000 * np.quantile(seconds, [0.5, 0.99]))
     ours, echo = (np.median(quantiles[prefix], axis=0) for prefix in (OURS, ECHO))
     name = "entry to subscriber, blend, 200 a second, {}, against the echo"
@@ -162,10 +162,10 @@ def latency(rounds: int, entries: int) -> list[Row]:
     ]
 
 
-def _round_trips(client: redis.Redis, prefix: str, load: Iterator, entries: int) -> list[float]:
+def round_trips(client: redis.Redis, prefix: str, load: Iterator, entries: int) -> list[float]:
     seconds = []
     with client.pubsub() as subscriber:
-        subscriber.psubscribe(channel(prefix, "forecast", "*"))
+        subscriber.psubscribe(channel(prefix, "forecast", "A*"))
         subscriber.get_message(timeout=30)
         due = time.perf_counter()
         for _ in range(entries):

@@ -17,6 +17,8 @@ from volwatch.tracking.pipeline import Pipeline
 FULL = 1100
 # Histories of different lengths, so that snapshots fall due evenly, as in a real market.
 _TEMPLATES = 64
+# Timed histories have a return a minute, until just before this.
+FIRST_MINUTE = 1_704_326_400
 
 
 @cache
@@ -48,10 +50,10 @@ def add(client, stream: str, entries: Iterator[dict[str, str]], number: int) -> 
     return last
 
 
-def store_warm_assets(client, keys: Keys, model: str, assets: int) -> None:
+def store_warm_assets(client, keys: Keys, model: str, assets: int, timed: bool = False) -> None:
     """Store the state of assets with full windows: a few really warmed, and the rest copies."""
     pipeline = Pipeline(settings.validate({"model": model}))
-    templates = [_warmed(pipeline, number) for number in range(min(assets, _TEMPLATES))]
+    templates = [_warmed(pipeline, number, timed) for number in range(min(assets, _TEMPLATES))]
     writes = client.pipeline(transaction=False)
     for number in range(assets):
         name, (record, body, message) = b"A%d" % number, templates[number % _TEMPLATES]
@@ -65,7 +67,7 @@ def store_warm_assets(client, keys: Keys, model: str, assets: int) -> None:
     writes.execute()
 
 
-def _warmed(pipeline: Pipeline, number: int) -> tuple[recent.Recent, bytes, bytes]:
+def _warmed(pipeline: Pipeline, number: int, timed: bool) -> tuple[recent.Recent, bytes, bytes]:
     name, steps = b"A%d" % number, FULL + number
     # About a second apart, and irregular, since regular times would compress better.
     times = int(1000 * time.time()) - np.cumsum(
@@ -75,9 +77,11 @@ def _warmed(pipeline: Pipeline, number: int) -> tuple[recent.Recent, bytes, byte
         (b"%d-0" % moment, {b"asset": name, b"return": _return(number, step).encode()})
         for step, moment in enumerate(times[::-1])
     ]
+    for step, (_, fields) in enumerate(entries if timed else ()):
+        fields[b"time"] = b"%d" % (FIRST_MINUTE - 60 * (steps - step))
     stored = {}
     for batch in (entries[:FULL], *([entry] for entry in entries[FULL:])):
-        outcome = pipeline.process({"warming": batch})["warming"]
-        stored |= {kind: values[name] for kind, values in outcome.writes.items()}
-        message = outcome.forecast_data[-1]
+        result = pipeline.process({"warming": batch})["warming"]
+        stored |= {kind: values[name] for kind, values in result.writes.items()}
+        message = result.forecast_data[-1]
     return recent.decode(name, stored[RECENT]), unseal(name, stored[SNAPSHOTS]), message

@@ -1,7 +1,9 @@
-"""Reading a file of ticks, as a ratio to pandas in the same run: `python -m benchmarks.files`.
+"""Reading ticks, as a ratio to pandas in the same run: `python -m benchmarks.files`.
 
-The peer is `read_csv` with the times converted. The two sides take turns, and each figure is the
-median of the rounds, in processor time. `benchmarks.ticks` measures `replay` as a whole.
+The peer is `read_csv`, with the times converted. The two sides take turns, and each figure is the
+median of the rounds, in processor time.
+
+`benchmarks.ticks` measures `replay` as a whole, and `benchmarks.tables` its output.
 """
 
 import argparse
@@ -62,7 +64,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "ticks.csv"
+        path = Path(folder) / "prices.csv"
         for spelling in ("ISO", "epoch"):
             for assets in (1, 10):
                 write_ticks(path, args.ticks, spelling, assets)

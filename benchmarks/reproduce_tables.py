@@ -5,13 +5,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from volwatch.terminal.progress import Progress
+from volwatch.terminal.notes import Progress
 from volwatch_engine.bank.threads import cores
 from volwatch_engine.calibration.null import Null, table_cells, typical_cell
 from volwatch_engine.calibration.simulation import calibrate
 from volwatch_engine.search.grid import Grid
 from volwatch_engine.search.paper import TABLE_1
-from volwatch_engine.search.tables import PAIRS, Line, shipped
+from volwatch_engine.search.tables import PAIRS, CriticalLine, shipped
 
 MODELS = ("constant", "arch", "garch")
 TABLE_2 = {
@@ -48,7 +48,7 @@ def study(paths: int) -> Iterator[tuple[str, Any]]:
     yield "table", _scatter({cell: lines[1, 1] for cell, lines in ours.items()})
 
 
-def _lines(cell: Cell, paths: int) -> list[Line]:
+def _lines(cell: Cell, paths: int) -> list[CriticalLine]:
     """As in the paper, the column beta = 0 is ARCH(1), and its first cell the constant model."""
     model = "garch" if cell[1] else "arch" if cell[0] else "constant"
     if paths:

@@ -3,18 +3,19 @@
     python -m benchmarks.risk SERIES PANELS
 
 SERIES holds one CSV file an asset, and PANELS one wide CSV file a market. A panel of returns has
-"returns" in its name.
+"returns" in its name. It takes about ten minutes, most of it for the books that change each day.
 """
 
 import argparse
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from harness.accuracy import daily_series
-from harness.portfolios import crisis_breaks, hit_rate, panel, scores, weights_for
+from harness.portfolios import LEVEL, Market, crisis_breaks, hit_rate, scores
 from volwatch import Tracker, portfolio_risk
 
 _HELD = 512  # The returns of an asset that a daemon holds with their times.
@@ -26,10 +27,10 @@ def main() -> None:
     parser.add_argument("series", type=Path)
     parser.add_argument("panels", type=Path)
     args = parser.parse_args()
-    tables = {path.stem: panel(path) for path in sorted(args.panels.glob("*.csv"))}
+    markets = {path.stem: Market(path) for path in sorted(args.panels.glob("*.csv"))}
     _hit_rates(args.series)
-    _portfolios(tables)
-    _what_if(tables)
+    _portfolios(markets)
+    _what_if(markets)
 
 
 def _hit_rates(folder: Path) -> None:
@@ -48,31 +49,37 @@ def _hit_rates(folder: Path) -> None:
         print(f"{steps:>4} steps {long:8.2%} {short:8.2%}", flush=True)
 
 
-def _portfolios(tables: dict[str, pd.DataFrame]) -> None:
+def _portfolios(markets: dict[str, Market]) -> None:
     print(f"\n{'Rival QLIKE less ours':32} RiskMetrics  DCC-GARCH  99% hits     short")
-    rows = {}
-    for name, table in tables.items():
-        equal, *random = scores(table, weights_for(table.shape[1], _RANDOM))
-        rows[f"{name}, equal"], rows[f"{name}, random"] = np.array(equal), np.mean(random, 0)
-    both = np.reshape(list(rows.values()), (len(tables), 2, -1))
-    rows["mean, equal"], rows["mean, random"] = both.mean(0)
-    for name, (riskmetrics, dcc, hits, short) in rows.items():
-        print(f"{name:32} {riskmetrics:+11.3f} {dcc:+10.3f} {hits:9.2%} {short:9.2%}")
+    kinds, rows = ("equal", "random", "changing"), []
+    for name, market in markets.items():
+        books = [*market.constant_books(_RANDOM), market.changing_book()]
+        equal, *random, changing = scores(market, books)
+        rows.append([equal, np.mean(random, 0), changing])
+        _print_scores(name, kinds, rows[-1])
+    _print_scores("mean", kinds, np.mean(rows, 0))
     print("\nBreaks of equal weights, in September-October 2008 and February-March 2020")
-    for name, table in tables.items():
-        print(f"{name:32}", *crisis_breaks(table), flush=True)
+    for name, market in markets.items():
+        print(f"{name:32}", *crisis_breaks(market), flush=True)
 
 
-def _what_if(tables: dict[str, pd.DataFrame]) -> None:
+def _print_scores(name: str, kinds: Sequence[str], rows: Sequence) -> None:
+    for kind, (riskmetrics, dcc, hits, short) in zip(kinds, rows, strict=True):
+        label = f"{name}, {kind}"
+        print(f"{label:32} {riskmetrics:+11.3f} {dcc:+10.3f} {hits:9.2%} {short:9.2%}", flush=True)
+
+
+def _what_if(markets: dict[str, Market]) -> None:
     errors = []
-    for table in tables.values():
-        for weights in weights_for(table.shape[1], 1).T:
-            positions = dict(zip(table.columns, weights.tolist(), strict=True))
-            streamed = Tracker().update_many(table @ weights).to_dict()
+    for market in markets.values():
+        table = market.gains
+        for book in market.constant_books(1):
+            positions = dict(zip(table.columns, book[0].tolist(), strict=True))
+            streamed = market.follow(book)
             for end in range(2 * _HELD, len(table), 150):
                 found = portfolio_risk(table.iloc[end - _HELD : end], positions)
                 ours = found.volatility, found.risk["0.99"].var
-                theirs = streamed["volatility"][end - 1], streamed["var_0.99"][end - 1]
+                theirs = np.sqrt(streamed["variance"][end - 1]), streamed["var"][end - 1, LEVEL]
                 errors.append(abs(np.array(ours) / theirs - 1))
     print(f"\nWhat-if from {_HELD} periods against the streamed forecast, on {len(errors)} days")
     for name, each in zip(("volatility", "99% VaR"), np.transpose(errors), strict=True):

@@ -38,7 +38,7 @@ def qlike(times: NDArray[np.int64], returns: NDArray[np.float64], mode: str) -> 
 def real_bars(folder: Path) -> None:
     print("| Series | Change in QLIKE | The same, without returns across nights |\n|---|---|---|")
     for path in sorted(folder.glob("intraday_*.csv")):
-        ((times, returns, _),) = returns_of(read_file(path, Settings()), Settings()).values()
+        ((times, returns, *_),) = returns_of(read_file(path, Settings()), Settings()).values()
         off, auto = (qlike(times, returns, mode)[BURN_IN:] for mode in MODES)
         by_day = np.diff(times)[BURN_IN:] < 3 * 3600e9
         print(f"| {path.stem} | {(auto - off).mean():+.4f} | {(auto - off)[by_day].mean():+.4f} |")

@@ -159,7 +159,7 @@ def main() -> None:
     returns = real_returns()
     if args.file:
         settings = validate({})
-        _, returns, _ = next(iter(returns_of(read_file(args.file, settings), settings).values()))
+        returns = next(iter(returns_of(read_file(args.file, settings), settings).values())).returns
     parts = [
         cores_and_assets(returns),
         against_peers(returns),

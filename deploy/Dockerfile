@@ -1,10 +1,10 @@
-# From the project's root: docker build -f deploy/Dockerfile -t volwatch:0.1.0 .
+# From the project's root: docker build -f deploy/Dockerfile -t volwatch:0.2.0 .
 FROM python:3.13-slim AS build
 WORKDIR /src
 COPY pyproject.toml README.md LICENSE ./
 COPY engine engine
 COPY monitor monitor
-RUN python -m venv /opt/volwatch && /opt/volwatch/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/volwatch && /opt/volwatch/bin/pip install --no-cache-dir '.[notify]'
 
 FROM python:3.13-slim
 COPY --from=build /opt/volwatch /opt/volwatch

@@ -20,6 +20,11 @@ services:
       VOLWATCH_REDIS: redis://redis:6379
       VOLWATCH_STREAMS: returns
       VOLWATCH_LOG_FORMAT: json
+      # Taken from your shell, if it is set there.
+      VOLWATCH_NOTIFY:
+      # Behind a proxy, put its URL first, as in https://vol.example.com,localhost,volwatch.
+      # Keep `volwatch`, which is the name that Prometheus asks for.
+      VOLWATCH_HTTP_HOSTS: localhost,volwatch
     ports: ["127.0.0.1:9410:9410"]
     volumes: [compile-cache:/var/cache/volwatch]
     read_only: true

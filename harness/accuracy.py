@@ -28,7 +28,7 @@ HORIZONS = (1, 10)
 def daily_series(folder: Path) -> Iterator[tuple[str, Floats]]:
     settings = Settings()
     for path in sorted(folder.glob("*.csv")):
-        for times, returns, _ in returns_of(read_file(str(path), settings), settings).values():
+        for times, returns, *_ in returns_of(read_file(str(path), settings), settings).values():
             if times[0] == NO_TIME or np.median(np.diff(times)) >= DAY:
                 yield path.stem, returns
 
@@ -42,9 +42,13 @@ def qlike(total: Floats, returns: Floats, horizon: int) -> float:
 
 def score(returns: Floats, model: str = "blend") -> dict[str, float]:
     """QLIKE less that of rolling GARCH and of the best baseline, and counts of VaR hits."""
-    ours = Tracker(model, horizons=HORIZONS).update_many(returns).to_dict()
+    return score_columns(returns, Tracker(model, horizons=HORIZONS).update_many(returns).to_dict())
+
+
+def score_columns(returns: Floats, ours: dict[str, Floats]) -> dict[str, float]:
+    """`score` of forecasts that have been made already."""
     baselines = [
-        rolling_forecasts(returns, name, FIT_LENGTH, HORIZONS)[1] for name in ("garch", "gjr")
+        rolling_forecasts(returns, name, FIT_LENGTH, HORIZONS).totals for name in ("garch", "gjr")
     ]
     baselines.append(np.outer(ewma(returns), HORIZONS))
     result = {"returns": float(len(returns) - FIT_LENGTH)}

@@ -19,9 +19,8 @@ def coverage(model, null, paths, run=1, level=0.9, seed=0):
     noise = null.innovations(random, random.standard_normal((paths, _WARM + run + 1)))
     deviations = np.sqrt(null.variances(noise))
     returns = noise * deviations
-    quick, bank = (
-        open_bank(validate({"model": name, "band_level": level})) for name in ("constant", model)
-    )
+    quick = open_bank(validate({"model": "constant", "horizons": [1], "risk_levels": []}))
+    bank = open_bank(validate({"model": model, "band_level": level}))
     early = [quick.add() for _ in range(paths)]
     _feed(quick, early, returns[:, :_WARM])
     slots = [bank.restore(quick.export(slot)) for slot in early]

@@ -27,12 +27,13 @@ def measured_series(folder: Path) -> Iterator[tuple[bool, Series]]:
 def read_series(path: Path) -> Series:
     settings = Settings()
     (series,) = returns_of(read_file(str(path), settings), settings).values()
-    return Series(*(column[-NEWEST:] for column in series))
+    columns = ("times", "returns", "measures", "given_times")
+    return series._replace(**{name: getattr(series, name)[-NEWEST:] for name in columns})
 
 
 def score(series: Series) -> dict[str, float]:
     """QLIKE with the measures, less that of closes alone and of the best baseline; and breaks."""
-    times, returns, measures = series
+    times, returns, measures = series.times, series.returns, series.measures
     # Only intraday series get their times, since the baselines know nothing of gaps and weekends.
     stamps = times.view("datetime64[ns]") if np.median(np.diff(times)) < DAY else None
     closes, measured = (

@@ -33,7 +33,7 @@ def errors(
         model: Tracker(model, r=r, rho=rho).update_many(returns).variance
         for model, (r, rho) in zip(LOCAL, pairs, strict=True)
     }
-    forecasts[_BENCHMARK] = rolling_forecasts(returns, "garch", 500, [1])[0][:, 0]
+    forecasts[_BENCHMARK] = rolling_forecasts(returns, "garch", 500, [1]).variances[:, 0]
     days = rows[2:, 0].astype("datetime64[D]")
     misses = {name: np.abs(returns[1:] ** 2 - v[:-1]) for name, v in forecasts.items()}
     return days, days >= np.datetime64(start), misses

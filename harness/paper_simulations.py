@@ -67,7 +67,9 @@ def study(series: int) -> Iterator[tuple[str, Any]]:
     columns = figure.subplots(2, 2, sharex=True).T
     for (design, (alpha, beta)), (above, below) in zip(DESIGNS.items(), columns, strict=True):
         returns, truth = simulate(alpha, beta, series)
-        fitted = np.array([rolling_forecasts(y, "garch", len(y), HORIZONS)[0] for y in returns])
+        fitted = np.array(
+            [rolling_forecasts(y, "garch", len(y), HORIZONS).variances for y in returns]
+        )
         errors = {"parametric garch": ("", _errors(fitted, truth))}
         for model in LOCAL:
             (r, rho), results = _tuned(model, returns, truth)

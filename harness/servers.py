@@ -2,7 +2,9 @@
 
 import os
 import re
+import secrets
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -13,10 +15,18 @@ from pathlib import Path
 
 import redis
 
-from volwatch.store.embedded import free_port
-
 # Long enough for a cold compile on a busy machine.
 PATIENCE = 240
+# Below those that the system gives to outgoing connections, which could take one before its server.
+_PORTS = range(10_000, 32_000)
+
+
+def free_port():
+    """A loopback port that nothing is listening on."""
+    while True:
+        port = secrets.choice(_PORTS)
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
 
 
 def wait_for(condition, timeout=60, what=None):
@@ -85,6 +95,12 @@ class RedisServer:
         self.process.wait()
         self.client.connection_pool.disconnect()
 
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
 
 class Daemon:
     """A `volwatch run` process, with its page at `http` and its output in `log`."""
@@ -93,11 +109,18 @@ class Daemon:
         port = free_port()
         self.http = f"http://127.0.0.1:{port}"
         self._log = Path(folder) / f"daemon-{port}.log"
-        command = [sys.executable, *program, "run", "--http", f"127.0.0.1:{port}"]
+        arguments = [*program, "run", "--http", f"127.0.0.1:{port}", *map(str, flags)]
+        self.process = self._start(arguments, os.environ | (env or {}))
+
+    def _start(self, arguments, env):
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(
-                [*command, *map(str, flags)], stdout=log, stderr=log, env=os.environ | (env or {})
-            )
+            return subprocess.Popen([sys.executable, *arguments], stdout=log, stderr=log, env=env)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
 
     @property
     def log(self):

@@ -6,6 +6,7 @@ on a dense grid of proportions, and `best_fit` polishes with scipy from several 
 
 import itertools
 import math
+from functools import cache
 
 import numpy as np
 from scipy.optimize import minimize
@@ -71,19 +72,22 @@ def statistics(model, y):
     """Yields 2T for steps 1, 2, ..., as far as the history allows."""
     lengths = [m for m in LENGTHS if m <= len(y)]
     shapes, caps, _ = _shapes(model, y, lengths[-1])
-    ratios = np.cumsum((y[-lengths[-1] :] ** 2 / shapes).T[::-1], axis=0)
-    logs = np.cumsum(np.log(shapes).T[::-1], axis=0)
+    # Row n has the sums over the newest n returns.
+    ratios, logs = np.zeros((2, lengths[-1] + 1, len(shapes)))
+    np.cumsum((y[-lengths[-1] :] ** 2 / shapes).T[::-1], axis=0, out=ratios[1:])
+    np.cumsum(np.log(shapes).T[::-1], axis=0, out=logs[1:])
 
     def fitted(near, far):
-        a = ratios[far - 1] - (ratios[near - 1] if near else 0)
-        b = logs[far - 1] - (logs[near - 1] if near else 0)
-        w = np.clip(a / (far - near), 1e-300, caps)
-        return -0.5 * np.min((far - near) * np.log(w) + b + a / w)
+        """Either end may be an array of ends."""
+        a, b = ratios[far] - ratios[near], logs[far] - logs[near]
+        count = np.asarray(far - near)[..., None]
+        w = np.clip(a / count, 1e-300, caps)
+        return -0.5 * np.min(count * np.log(w) + b + a / w, axis=-1)
 
     edges = [8, *lengths]
     for first, end, length in zip(edges, edges[1:], edges[2:], strict=False):
-        best = max(fitted(0, n) + fitted(n, length) for n in range(first, end))
-        yield 2 * (best - fitted(0, length))
+        splits = np.arange(first, end)
+        yield 2 * (np.max(fitted(0, splits) + fitted(splits, length)) - fitted(0, length))
 
 
 def best_fit(model, y, length, starts=4):
@@ -95,15 +99,20 @@ def best_fit(model, y, length, starts=4):
     x, recent = terms(model, y), y[-length:]
     shapes, caps, labels = _shapes(model, y, length)
     scales = np.minimum(np.mean(recent**2 / shapes, axis=1), caps)[:, None]
-    order = np.argsort(np.sum(np.log(scales * shapes) + recent**2 / (scales * shapes), axis=1))
+    grid = scales * shapes
+    order = np.argsort(np.sum(np.log(grid) + recent**2 / grid, axis=1))
     share = 0.5 if model == "gjr" else 1.0
 
+    @cache
+    def smoothed(beta):
+        return smooth(x, beta)[:, -length - 1 : -1]
+
     def cost(theta):
-        v = theta[0] + theta[2:] @ smooth(x, theta[1])[:, -length - 1 : -1]
-        return -log_likelihood(recent, v)
+        return -log_likelihood(recent, theta[0] + theta[2:] @ smoothed(theta[1]))
 
     bounds = [(1e-8, None), (0, 0.98 if "g" in model else 0), *[(0, 1 / share)] * len(x)]
-    budget = {"type": "ineq", "fun": lambda theta: 1 - share * theta[2:].sum()}
+    slope = np.r_[0, 0, [-share] * len(x)]
+    budget = {"type": "ineq", "fun": lambda theta: 1 + slope @ theta, "jac": lambda _: slope}
     found = []
     for index in order[[0, *np.geomspace(3, len(order) / 4, starts - 1).astype(int)]]:
         beta, gains = labels[index]

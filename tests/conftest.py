@@ -3,23 +3,47 @@
 The server is the embedded Valkey, or the `redis-server` on the path when TEST_SERVER=redis.
 """
 
+import gc
 import os
 import signal
 from itertools import count
 
 import pytest
 
-from harness.servers import Daemon, RedisServer, replicated, wait_for
+from harness.servers import Daemon, RedisServer, free_port, replicated, wait_for
+from tests.support.forked import ForkedDaemon
 from tests.support.needs import program
+from tests.support.timers import shorten
 from volwatch.cli.main import main
 from volwatch.daemon import web
 from volwatch.settings import validate
 from volwatch.store import embedded
+from volwatch_engine.bank.threads import cores
 
 QUICK_SYNC = ("--repl-diskless-sync-delay", 0)
+# A test is slow, without being marked, if it uses one of these or has one as its `model`.
+SLOW_FIXTURES = {"browser", "cluster", "sentinel"}
+SLOW_MODELS = ("garch12", "garch21", "garch22", "egarch", "qgarch")
 
 # A shell's background job ignores SIGINT, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Imports and compiles make many objects and little garbage, so frequent collections only cost time.
+gc.set_threshold(10_000)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Many tests wait for a server, so one more process than cores keeps the cores busy."""
+    return cores() + 1
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        model = item.callspec.params.get("model") if hasattr(item, "callspec") else None
+        if model in SLOW_MODELS or SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -72,7 +96,7 @@ def sentinel(start_server):
 def cluster(start_server):
     """Three primaries, and a replica of the first."""
     options = ("--cluster-enabled", "yes", "--cluster-node-timeout", 1500, *QUICK_SYNC)
-    buses = [embedded.free_port() for _ in range(4)]
+    buses = [free_port() for _ in range(4)]
     nodes = [start_server(*options, "--cluster-port", bus) for bus in buses]
     for number, node in enumerate(nodes):
         node.id = node.client.execute_command("CLUSTER", "MYID")
@@ -95,18 +119,26 @@ def cluster(start_server):
 def start_daemon(tmp_path):
     """Start `volwatch run` with the given flags, and wait until it is ready.
 
-    The model is `constant` unless the flags name another.
+    The model is `constant` unless the flags name another. It is a fork with short timers, or if
+    `fresh`, a new interpreter with the real ones.
     """
     started = []
 
-    def start(*flags, wait=True, **keywords):
-        started.append(Daemon(tmp_path, "--model", "constant", *flags, **keywords))
+    def start(*flags, wait=True, fresh=False, **keywords):
+        kind = Daemon if fresh else ForkedDaemon
+        started.append(kind(tmp_path, "--model", "constant", *flags, **keywords))
         return started[-1].wait_ready() if wait else started[-1]
 
     yield start
     for daemon in started:
         daemon.kill()
         print(daemon.log)
+
+
+@pytest.fixture
+def short_timers(monkeypatch):
+    """For a part of the daemon that runs in the test's own process."""
+    shorten(monkeypatch.setattr)
 
 
 @pytest.fixture

@@ -41,7 +41,7 @@ spec:
       initContainers:
         # The writable volume would hide the compile cache that the image brings.
         - name: copy-cache
-          image: volwatch:0.1.0
+          image: volwatch:0.2.0
           command: [cp, -R, /var/cache/volwatch/., /cache]
           volumeMounts:
             - {name: cache, mountPath: /cache}
@@ -51,7 +51,7 @@ spec:
             capabilities: {drop: [ALL]}
       containers:
         - name: volwatch
-          image: volwatch:0.1.0
+          image: volwatch:0.2.0
           envFrom:
             - configMapRef: {name: volwatch}
           env:

@@ -236,3 +236,78 @@ tests:
             exp_annotations:
               summary: An asset with no series of its own has the warning step_changed
               runbook: docs/runbook.md#volwatchdoubtfulforecast
+
+  - name: a limit alerts while any daemon has an asset over it
+    interval: 1m
+    input_series:
+      - series: volwatch_over_limit{job="volwatch",instance="a:9410",limit="coins"}
+        values: 0x4 2x4 0x10
+      - series: volwatch_over_limit{job="volwatch",instance="b:9410",limit="coins"}
+        values: 0x20
+    alert_rule_test:
+      - {eval_time: 4m, alertname: VolwatchOverLimit, exp_alerts: []}
+      - eval_time: 5m
+        alertname: VolwatchOverLimit
+        exp_alerts:
+          - exp_labels: {job: volwatch, limit: coins, severity: market}
+            exp_annotations:
+              summary: An asset is over the limit coins
+              runbook: docs/runbook.md#volwatchoverlimit
+      - {eval_time: 12m, alertname: VolwatchOverLimit, exp_alerts: []}
+
+  - name: posts that keep failing alert until one is sent, and one that fails now and then does not
+    interval: 1m
+    input_series:
+      - series: volwatch_notifications_total{job="volwatch",receiver="1",result="failed"}
+        values: 0+2x60 120x10
+      - series: volwatch_notifications_total{job="volwatch",receiver="1",result="sent"}
+        values: 0x60 1x10
+      - series: volwatch_notifications_total{job="volwatch",receiver="2",result="failed"}
+        values: 0+1x70
+      - series: volwatch_notifications_total{job="volwatch",receiver="2",result="sent"}
+        values: 0+1x70
+      - series: volwatch_notifications_total{job="volwatch",receiver="2",result="dropped"}
+        values: 0x30 1x40
+    alert_rule_test:
+      - {eval_time: 3m, alertname: VolwatchNotificationsFailing, exp_alerts: []}
+      - eval_time: 60m
+        alertname: VolwatchNotificationsFailing
+        exp_alerts:
+          - exp_labels: {job: volwatch, receiver: "1", severity: critical}
+            exp_annotations:
+              summary: Notifications to URL 1 are failing
+              runbook: docs/runbook.md#volwatchnotificationsfailing
+      - {eval_time: 62m, alertname: VolwatchNotificationsFailing, exp_alerts: []}
+      - {eval_time: 30m, alertname: VolwatchNotificationDropped, exp_alerts: []}
+      - eval_time: 32m
+        alertname: VolwatchNotificationDropped
+        exp_alerts:
+          - exp_labels: {job: volwatch, receiver: "2", severity: warning}
+            exp_annotations:
+              summary: A notification to URL 2 was refused, and is dropped
+              runbook: docs/runbook.md#volwatchnotificationdropped
+      - {eval_time: 50m, alertname: VolwatchNotificationDropped, exp_alerts: []}
+
+  - name: a VaR that is passed five times too often alerts, but not a sound one, nor on a few returns
+    interval: 1m
+    input_series:
+      - series: volwatch_forecasts_total{job="volwatch"}
+        values: 0+100x60
+      - series: volwatch_beyond_var_total{job="volwatch",level="0.99",side="long"}
+        values: 0+5x60
+      - series: volwatch_beyond_var_total{job="volwatch",level="0.99",side="short"}
+        values: 0+1x60
+      - series: volwatch_beyond_var_total{job="volwatch",level="0.95",side="short"}
+        values: 0+5x60
+      - series: volwatch_forecasts_total{job="small"}
+        values: 0+1x60
+      - series: volwatch_beyond_var_total{job="small",level="0.99",side="long"}
+        values: 0x10 5x50
+    alert_rule_test:
+      - eval_time: 60m
+        alertname: VolwatchVarFailing
+        exp_alerts:
+          - exp_labels: {job: volwatch, side: long, severity: market}
+            exp_annotations:
+              summary: 5% of the last day's returns passed the long 99% VaR
+              runbook: docs/runbook.md#volwatchvarfailing

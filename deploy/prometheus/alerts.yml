@@ -17,6 +17,14 @@ groups:
             {{ $labels.kind }} {{ $labels.direction }}
           runbook: docs/runbook.md#volwatchbreak
 
+      - alert: VolwatchOverLimit
+        expr: sum by (job, limit) (max_over_time(volwatch_over_limit[1m])) > 0
+        labels:
+          severity: market
+        annotations:
+          summary: An asset is over the limit {{ $labels.limit }}
+          runbook: docs/runbook.md#volwatchoverlimit
+
       # Fifteen minutes suits a feed that never closes. The runbook says how to fit it to others.
       - alert: VolwatchStaleFeed
         expr: time() - min by (job, stream) (volwatch_last_entry_timestamp_seconds) > 900
@@ -46,9 +54,9 @@ groups:
       - alert: VolwatchDoubtfulForecast
         expr: |
           max by (job, stream, asset, warning) (
-            volwatch_warning{warning=~"possible_split|step_changed|silent_member|different_step"}
+            volwatch_warning{warning=~"possible_split|step_changed|var_exceeded|silent_member|different_step"}
           ) or sum by (job, stream, warning) (
-            volwatch_warned_assets{warning=~"possible_split|step_changed|silent_member|different_step"}
+            volwatch_warned_assets{warning=~"possible_split|step_changed|var_exceeded|silent_member|different_step"}
           ) unless on (job, stream, warning) volwatch_warning
         for: 1m
         labels:
@@ -58,6 +66,42 @@ groups:
             {{ or $labels.asset "An asset with no series of its own" }} has the warning
             {{ $labels.warning }}
           runbook: docs/runbook.md#volwatchdoubtfulforecast
+
+      # Four times the expected share, as in Basel's red zone, over all assets together. With fewer
+      # than ten such returns it may be chance.
+      - alert: VolwatchVarFailing
+        expr: |
+          sum by (job, side) (increase(volwatch_beyond_var_total{level="0.99"}[1d]))
+            / on (job) group_left sum by (job) (increase(volwatch_forecasts_total[1d])) > 0.04
+            and sum by (job, side) (increase(volwatch_beyond_var_total{level="0.99"}[1d])) >= 10
+        for: 5m
+        labels:
+          severity: market
+        annotations:
+          summary: >-
+            {{ $value | humanizePercentage }} of the last day's returns passed the {{ $labels.side }}
+            99% VaR
+          runbook: docs/runbook.md#volwatchvarfailing
+
+      # A failed post is tried again within 30 seconds, or ten minutes if its receiver asks.
+      - alert: VolwatchNotificationsFailing
+        expr: |
+          sum by (job, receiver) (increase(volwatch_notifications_total{result="failed"}[11m])) > 0
+            unless sum by (job, receiver) (increase(volwatch_notifications_total{result="sent"}[11m])) > 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: Notifications to URL {{ $labels.receiver }} are failing
+          runbook: docs/runbook.md#volwatchnotificationsfailing
+
+      - alert: VolwatchNotificationDropped
+        expr: sum by (job, receiver) (increase(volwatch_notifications_total{result="dropped"}[15m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: A notification to URL {{ $labels.receiver }} was refused, and is dropped
+          runbook: docs/runbook.md#volwatchnotificationdropped
 
       - alert: VolwatchLag
         expr: max by (job, stream) (volwatch_lag_seconds) > 30

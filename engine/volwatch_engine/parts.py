@@ -4,7 +4,7 @@ The bank lays all of these out, and stores and restores the state by name. A par
 
 - `state`, its own record of the asset;
 - `plan`, with every part's `settings`;
-- `turn`, which is `TURN` and the address of every `Sized` array, by the array's name;
+- `context`, which is `CONTEXT` and the address of every `Sized` array, by the array's name;
 - `row`, with every part's `columns`.
 """
 
@@ -15,25 +15,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 # What is known of the return in hand. Parts see it adjusted: divided by the root of `factor`.
-TURN = np.dtype(
+CONTEXT = np.dtype(
     [
         ("seq", "i8"),
         ("time", "i8"),  # A label, for events.
-        ("clock", "i8"),  # The local time, if the return has one.
+        ("moment", "i8"),  # When the return ended: before `time`, if that is a bar's end.
+        ("idle", "i8"),  # How long before that a daily bar had its last price.
+        ("clock", "i8"),  # `moment` on the zone's clock, if the return has a time.
+        ("local", "i8"),  # That, or else `time`.
+        ("end", "i8"),  # The same, but the day's end if that is a daily return's date.
+        ("places", "i8"),  # The address of its `agenda.PLACES`, if anything has been announced.
+        ("agenda", "i8"),  # The address of the items that are near, if there are any.
+        ("has_calendar", "i8"),  # Whether early closes and holidays are announced.
         ("given", "f8"),  # The return as it came.
-        ("factor", "f8"),  # The clock's variance factor, beyond any for a long gap.
+        ("factor", "f8"),  # The clock's variance factor, for the return as it is published.
         ("scale", "f8"),  # The part of it that is for the length of the step.
         ("step_changed", "i8"),  # Whether that is not settled.
+        ("new_step", "i8"),  # Whether this return has confirmed a change of step.
         ("stale", "i8"),  # Whether the zeros before this return are stale prices.
         ("value", "f8"),  # The adjusted return.
         ("measure", "f8"),  # Its adjusted realised variance, or NaN.
         ("expected", "f8"),  # The variance that was forecast for it; 0 unless that was ok.
         ("newest", "i8"),  # The address of the adjusted returns: [0] is this, [-1] the one before.
         ("times", "i8"),  # The address of the newest times, by `seq` modulo their number.
+        ("var_exceeded", "i8"),  # Whether the value at risk is failing.
         # The rest are set once the asset is warm.
         ("flat", "i8"),  # Whether the returns have long been zero.
         ("level", "f8"),  # The variance that stands for 1 in `plan.path`.
         ("fit", "i8"),  # The address of the first local model's fit on its chosen interval.
+        ("uneven_tails", "i8"),  # Whether `plan.closed_path` and `plan.sudden_path` count.
     ]
 )
 

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from volwatch.client import AsyncClient, Client, MissedMessages
+    from volwatch.notebook.covariances import covariance
+    from volwatch.notebook.evaluation import evaluate
+    from volwatch.notebook.histories import replay
     from volwatch.portfolios.what_if.tables import portfolio_risk
     from volwatch.records.errors import InputError
     from volwatch.records.messages import Break, Forecast
@@ -13,7 +16,7 @@ if TYPE_CHECKING:
     from volwatch.tracking.history import History
     from volwatch.tracking.tracker import Tracker
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AsyncClient",
     "Break",
@@ -24,8 +27,11 @@ __all__ = [
     "MissedMessages",
     "Reject",
     "Tracker",
+    "covariance",
+    "evaluate",
     "portfolio_risk",
     "range_variance",
+    "replay",
 ]
 
 # Loaded on first use, so that a service that needs only the client never imports numba.
@@ -39,8 +45,11 @@ _HOMES = {
     "MissedMessages": "client",
     "Reject": "records.rejects",
     "Tracker": "tracking.tracker",
+    "covariance": "notebook.covariances",
+    "evaluate": "notebook.evaluation",
     "portfolio_risk": "portfolios.what_if.tables",
     "range_variance": "returns.measures",
+    "replay": "notebook.histories",
 }
 
 

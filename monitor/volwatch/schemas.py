@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from volwatch.daemon.web.api.answers import Assets, Breaks, Error, Forecasts
+from volwatch.portfolios.covariance.messages import Covariance
 from volwatch.portfolios.what_if.estimate import PortfolioRisk
 from volwatch.records.messages import RISK_NUMBERS, Break, Forecast
 from volwatch.tracking.encoding import VERSION
@@ -39,7 +40,7 @@ _LIMITS: dict[str, dict[str, Any]] = {
 def schemas() -> dict[str, str]:
     """The text of each schema, by file name. They allow fields that later versions may add."""
     answers, parts = msgspec.json.schema_components(
-        [Assets, Forecast, Forecasts, Breaks, PortfolioRisk, Error]
+        [Assets, Forecast, Forecasts, Breaks, PortfolioRisk, Covariance, Error]
     )
     return {
         "forecast.schema.json": _text(msgspec.json.schema(Forecast)),
@@ -55,6 +56,8 @@ def _text(schema: dict[str, Any]) -> str:
         for name, field in part["properties"].items():
             # A limit on numbers says nothing of a null, so it can stand beside `anyOf`.
             field |= _LIMITS.get(name, {})
+            if part.get("title") == "Scheduled" and name == "time":
+                del field["format"], field["pattern"]  # It may be a bare date.
             # Versions of msgspec differ on where they put a null.
             field.get("anyOf", []).sort(key=lambda choice: choice.get("type") == "null")
     return json.dumps(_DIALECT | schema, indent=2) + "\n"

@@ -1,4 +1,4 @@
-"""The Python examples of the pages on alerts, risk and steps."""
+"""The Python examples of the pages on alerts and risk."""
 
 import re
 
@@ -7,7 +7,7 @@ import pytest
 from tests.support.needs import ROOT
 
 
-@pytest.mark.parametrize("page", ["alerts.md", "risk.md", "steps.md"])
+@pytest.mark.parametrize("page", ["alerts.md", "risk.md"])
 def test_the_examples_run(page):
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
     examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)

@@ -10,7 +10,8 @@ import yaml
 from tests.support.live import fetch
 from tests.support.needs import ROOT, program
 from volwatch.daemon.metrics.scrape import Scraper
-from volwatch.settings import Settings
+from volwatch.daemon.web.hosts import Hosts
+from volwatch.settings import Settings, validate
 
 DEPLOY = ROOT / "deploy"
 
@@ -46,8 +47,8 @@ def test_every_alert_has_a_test_that_fires_it_and_a_runbook_entry():
 def test_the_manual_lists_exactly_the_metrics_that_exist():
     text = Scraper(Settings(), list, lambda: None).scrape().decode()
     families = set(re.findall(r"# TYPE volwatch_(?!process_)(\w+)", text))
-    manual = (ROOT / "docs/operations.md").read_text().split("## Metrics")[1].split("\n#")[0]
-    assert families == set(re.findall(r"^\| `(\w+)` \|", manual, re.MULTILINE))
+    manual = (ROOT / "docs/reference/http.md").read_text().split("## Metrics")[1]
+    assert families == set(re.findall(r"^\| `(\w+)[`{]", manual, re.MULTILINE))
     rules = (DEPLOY / "prometheus/alerts.yml").read_text()
     assert set(re.findall(r"volwatch_(\w+)", rules)) <= families
 
@@ -81,6 +82,17 @@ def test_compose_mounts_what_exists_and_publishes_on_loopback():
         assert all(port.startswith("127.0.0.1:") for port in service["ports"])
         for source, *_ in (volume.split(":") for volume in service["volumes"]):
             assert source in compose["volumes"] or (DEPLOY / source).exists()
+
+
+@pytest.mark.parametrize("proxy", ["", "https://vol.example.com,"])
+def test_compose_s_daemon_answers_its_prometheus_and_its_user(proxy):
+    given = load("compose.yml")["services"]["volwatch"]["environment"]["VOLWATCH_HTTP_HOSTS"]
+    hosts = Hosts(validate({"http": "0.0.0.0:9410", "http_hosts": proxy + given}), "0.0.0.0")
+    [job] = load("prometheus/prometheus.yml")["scrape_configs"]
+    [target] = job["static_configs"][0]["targets"]
+    assert hosts.refusal(target, "/metrics", "172.18.0.3") is None
+    assert hosts.refusal("127.0.0.1:9410", "/page/board", "172.18.0.3") is None
+    assert (hosts.refusal("vol.example.com", "/page/board", "172.18.0.3") is None) == bool(proxy)
 
 
 def test_the_kubernetes_probes_are_answered_and_the_selectors_match(site):

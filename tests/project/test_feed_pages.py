@@ -12,9 +12,8 @@ from volwatch.records.rejects import Reason
 from volwatch.settings import flag, validate
 from volwatch.settings.intake import Intake
 
-FEEDS = (ROOT / "docs" / "feeds.md").read_text(encoding="utf-8")
-RETURNS = (ROOT / "docs" / "returns.md").read_text(encoding="utf-8")
-MESSAGES = (ROOT / "docs" / "messages.md").read_text(encoding="utf-8")
+FEEDS = (ROOT / "docs/reference/entries.md").read_text(encoding="utf-8")
+MESSAGES = (ROOT / "docs/reference/messages.md").read_text(encoding="utf-8")
 
 
 def blocks(page, language):
@@ -24,7 +23,9 @@ def blocks(page, language):
 def test_every_reject_code_and_setting_is_described():
     listed = re.findall(r"^\| `(\w+)` \|", FEEDS.partition("## Rejects")[2], re.MULTILINE)
     assert listed == ["reason", *Reason]
-    assert [name for name in Intake.model_fields if flag(name) not in FEEDS + RETURNS] == []
+    pages = [page for page in (ROOT / "docs").rglob("*.md") if page.name != "settings.md"]
+    manual = "".join(page.read_text(encoding="utf-8") for page in pages)
+    assert [name for name in Intake.model_fields if flag(name) not in manual] == []
 
 
 def test_the_example_messages_are_whole_and_every_field_is_described():

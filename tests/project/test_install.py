@@ -22,6 +22,7 @@ def git_url(folder):
     return f"git+{folder.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_the_demo_runs_once_installed(package, tmp_path):
     source, site = package(tmp_path / "source"), tmp_path / "site"

@@ -1,8 +1,10 @@
 """What may import what."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import defaultdict
 
 from tests.support.needs import ROOT
 
@@ -33,3 +35,12 @@ sys.exit(sorted({"numba", "pandas"} & sys.modules.keys()) or 0)
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for path in [*(ROOT / "engine").rglob("*.py"), *(ROOT / "monitor").rglob("*.py")]:
+        for name in re.findall(r"^ *class (\w+)[(:]", path.read_text(encoding="utf-8"), re.M):
+            homes[name].append(str(path.relative_to(ROOT)))
+    assert homes["Tracker"] == ["monitor/volwatch/tracking/tracker.py"]
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

@@ -32,6 +32,7 @@ def test_every_model_is_described():
     assert [name for name in models.LOCAL_MODELS if f"`{name}`" not in page("models")] == []
 
 
+@pytest.mark.slow
 def test_the_example_model_calibrates_and_finds_its_own_parameters(volwatch, tmp_path, monkeypatch):
     (source,) = re.findall(r"```python\n(.*?)```", page("models"), re.DOTALL)
     (tmp_path / "downside.py").write_text(source)

@@ -1,24 +1,36 @@
-"""What was written against the release keeps working."""
+"""What was written against a release keeps working."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
+import pytest
+
+from tests.support.forked import python
 from volwatch.records.rejects import Reason
 from volwatch.settings import Settings
 
 HERE = Path(__file__).parent
 
 
-def test_a_program_that_uses_every_released_name_runs(server, start_daemon):
-    daemon = start_daemon("--redis", server.url)
-    command = [sys.executable, HERE / "program.py", server.url, daemon.http]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=300)
+@pytest.mark.parametrize(
+    ("program", "config"),
+    [
+        ("program.py", ""),
+        ("program_910c051.py", "[portfolio.book]\npositions = { A = 3000, B = -1000 }"),
+    ],
+    ids=["cfdf621", "910c051"],
+)
+def test_a_program_that_uses_every_released_name_runs(
+    server, start_daemon, tmp_path, program, config
+):
+    (tmp_path / "config.toml").write_text(config)
+    daemon = start_daemon("--redis", server.url, "--config", tmp_path / "config.toml")
+    done = python(HERE / program, server.url, daemon.http)
     assert done.stdout.endswith("every name works\n"), done.stderr
 
 
-def test_the_released_settings_and_reject_codes_stay():
-    names = json.loads((HERE / "names.json").read_text())
+@pytest.mark.parametrize("file", ["names.json", "names_910c051.json"])
+def test_the_released_settings_and_reject_codes_stay(file):
+    names = json.loads((HERE / file).read_text())
     assert set(names["settings"].split()) <= Settings.model_fields.keys()
     assert set(names["reject reasons"].split()) <= set(Reason)

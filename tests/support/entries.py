@@ -17,24 +17,28 @@ def entry(arrival=T0, sequence=0, **fields):
 
 
 class Store:
-    """Gathers the outcomes of one stream, as Redis would."""
+    """Gathers the results of one stream, as Redis would."""
 
     def __init__(self):
         self.hashes = defaultdict(dict)
         self.forecasts, self.breaks, self.rejects = [], [], []
+        self.entries = []  # Of the stream of forecasts.
         self.withdrawn, self.last_break = set(), {}
 
-    def commit(self, outcomes):
-        for outcome in outcomes.values():
-            self.forecasts += outcome.forecast_data
-            self.breaks += outcome.break_data
-            self.rejects += outcome.rejects
-            self.withdrawn -= {event.id for event in outcome.breaks}
-            self.withdrawn |= outcome.withdrawn
-            keys = (event.asset.encode() for event in outcome.breaks)
-            self.last_break |= dict(zip(keys, outcome.break_data, strict=True))
-            self.last_break |= outcome.last_breaks
+    def commit(self, results):
+        for result in results.values():
+            self.forecasts += result.forecast_data
+            for place, data in enumerate(result.forecast_data):
+                further = {b"given": result.given.get(place), b"note": result.notes.get(place)}
+                self.entries.append((b"", {b"data": data, **further}))
+            self.breaks += result.break_data
+            self.rejects += result.rejects
+            self.withdrawn -= {event.id for event in result.breaks}
+            self.withdrawn |= result.withdrawn
+            keys = (event.asset.encode() for event in result.breaks)
+            self.last_break |= dict(zip(keys, result.break_data, strict=True))
+            self.last_break |= result.last_breaks
             self.last_break = {key: data for key, data in self.last_break.items() if data}
-            for name, fields in outcome.writes.items():
+            for name, fields in result.writes.items():
                 self.hashes[name].update(fields)
         return self

@@ -2,14 +2,14 @@
 
 import http.client
 import json
-import subprocess
 import sys
 from urllib.parse import urlencode, urlsplit
 
 import numpy as np
 from prometheus_client.parser import text_string_to_metric_families
 
-from harness.servers import PATIENCE, wait_for
+from harness.servers import wait_for
+from tests.support.forked import python
 from volwatch.records.keys import Keys
 
 
@@ -56,7 +56,7 @@ def command(*arguments):
 
 
 def volwatch(*arguments):
-    return subprocess.run(command(*arguments), capture_output=True, text=True, timeout=PATIENCE)
+    return python("-m", "volwatch", *arguments)
 
 
 def fetch(site, path, method="GET", **query):

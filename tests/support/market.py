@@ -1,8 +1,6 @@
 """A small market to send to daemons, and what `replay` makes of it."""
 
 import json
-import subprocess
-import sys
 import tempfile
 from datetime import date, timedelta
 from functools import cache
@@ -10,16 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.servers import PATIENCE, wait_for
+from harness.servers import wait_for
+from tests.support.live import volwatch
 from volwatch.records.keys import Keys
 
 ASSETS = ("BTC/USD", "^GDAXI", "日経225", 'a{b}"c')
 DAYS = 660
-
-
-def volwatch(*arguments, **keywords):
-    command = [sys.executable, "-m", "volwatch", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, **keywords)
 
 
 def _entries():

@@ -11,6 +11,7 @@ class Webhook(ThreadingHTTPServer):
     def __init__(self, status=200):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.status = status
+        self.retry_after = None
         self.tried, self.accepted = [], []
         self.url = f"http://127.0.0.1:{self.server_port}/hooks/t0ps3cret"
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
@@ -22,6 +23,10 @@ class Webhook(ThreadingHTTPServer):
     @property
     def ids(self):
         return [event["id"] for body in self.accepted for event in body["events"]]
+
+    @property
+    def crossings(self):
+        return [crossing for body in self.accepted for crossing in body["limits"]]
 
     @property
     def text(self):
@@ -39,6 +44,8 @@ class _Handler(BaseHTTPRequestHandler):
             hook.accepted.append(body)
         self.send_response(status)
         self.send_header("Location", "/elsewhere")
+        if hook.retry_after:
+            self.send_header("Retry-After", hook.retry_after)
         self.send_header("Content-Length", "0")
         self.end_headers()
 

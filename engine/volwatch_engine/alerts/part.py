@@ -29,20 +29,20 @@ PART = Part(
 
 
 @kernel
-def raise_events(state: Record, plan: Record, turn: Record, row: Record) -> None:
+def raise_events(state: Record, plan: Record, context: Record, row: Record) -> None:
     """Fill the row's two events, and the age of the regime."""
     change, shock = row.change, row.shock
-    tests, newest = record(address(state), STATE), doubles(turn.newest)
-    detect(tests, newest, turn.measure, turn.seq, doubles(plan.thresholds), change, shock)
+    tests, newest = record(address(state), STATE), doubles(context.newest)
+    detect(tests, newest, context.measure, context.seq, doubles(plan.thresholds), change, shock)
     if change.direction:
-        change.change_time = integers(turn.times)[change.change_seq % LONGEST_READ]
-        change.before *= math.sqrt(turn.scale)
-        change.after *= math.sqrt(turn.scale)
+        change.change_time = integers(context.times)[change.change_seq % LONGEST_READ]
+        change.before *= math.sqrt(context.scale)
+        change.after *= math.sqrt(context.scale)
     if shock.direction:
-        shock.change_time = turn.time
-        shock.before *= math.sqrt(turn.factor)
-        shock.after *= math.sqrt(turn.factor)
-    row.regime_age = turn.seq + 1 - max(state.regime_start, 1)
+        shock.change_time = context.time
+        shock.before *= math.sqrt(context.factor)
+        shock.after *= math.sqrt(context.factor)
+    row.regime_age = context.seq + 1 - max(state.regime_start, 1)
 
 
 @kernel

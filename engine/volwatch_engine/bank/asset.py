@@ -10,6 +10,7 @@ from volwatch_engine.bank.history import SLACK, TIMES, newest_index
 from volwatch_engine.bank.limits import Limits
 from volwatch_engine.bank.records import ASSET, PARTS, SIZED_STATE, in_words, offset, sized_field
 from volwatch_engine.bank.spec import Spec
+from volwatch_engine.clock import upgrade
 from volwatch_engine.parts import LARGEST
 from volwatch_engine.search.window import MARGIN
 
@@ -24,7 +25,7 @@ class AssetLayout:
         self.times_at = self.fields.itemsize // 8
         self.returns_at = self.times_at + TIMES
         self.words = self.returns_at + spec.capacity + SLACK + 2 * MARGIN
-        self._capacity = spec.capacity
+        self._capacity, self._bar = spec.capacity, spec.bar if spec.scale_gaps else 0
         kinds = {self.fields[name].base for name in self.fields.names or ()}
         self._limits = [Limits(self.fields, kind) for kind in sorted(kinds, key=str)]
         self._known = self.fields  # The last dtype found equal to it; comparing them is slow.
@@ -57,6 +58,8 @@ class AssetLayout:
             raise ValueError("its returns and times do not match their count")
         if not np.abs(returns).max(initial=0.0) <= LARGEST:
             raise ValueError("a return is not finite")
+        if upgrade.is_earlier(fields.dtype.names or ()):
+            self._upgrade(asset[: self.times_at], fields, times, returns)
         for limits in self._limits:
             limits.check(asset, seq)
         asset[_HISTORY] = len(returns)
@@ -77,6 +80,17 @@ class AssetLayout:
                 target[name] = stored
             elif name not in SIZED_STATE:
                 raise ValueError(f"{name} has the wrong size")
+
+    def _upgrade(
+        self, words: NDArray[np.int64], fields: NDArray[Any], times: Any, returns: Any
+    ) -> None:
+        old = {name: fields[name][0] for name in fields.dtype.names or ()}
+        target = words.view(self.fields)
+        try:
+            for name, value in upgrade.upgraded(old, times, returns, self._bar).items():
+                target[name] = value
+        except (KeyError, IndexError, ArithmeticError) as error:
+            raise ValueError(f"its clock cannot be upgraded: {error!r}") from None
 
     def _returns(self, asset: NDArray[np.int64], seq: int, count: int) -> NDArray[np.float64]:
         end = self.returns_at + newest_index.py_func(seq, self._capacity) + 1

@@ -1,7 +1,8 @@
 """Many assets' engines, updated a batch at a time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from itertools import starmap
 from struct import Struct
 from typing import Any
 
@@ -13,8 +14,11 @@ from volwatch_engine.bank.plan import Plan
 from volwatch_engine.bank.spec import Spec
 from volwatch_engine.bank.step import advance
 from volwatch_engine.bank.threads import Helpers, cores
+from volwatch_engine.clock.agenda import PLACES, Agenda, places_of
 
 _PAGE = 64  # Assets allocated together. Pages never move, so growth copies nothing.
+_NO_IDLES = np.zeros(0, np.int64)
+_NO_PLACES = np.zeros((0, PLACES.itemsize // 8), np.int64)
 _INPUTS = Struct("qddqq")  # The cursor of `advance`, and one return's columns.
 
 
@@ -79,18 +83,26 @@ class Bank:
         times: NDArray[np.int64],
         clock: NDArray[np.int64],
         measures: NDArray[np.float64] | None = None,
+        moments: NDArray[np.int64] | None = None,
+        agendas: Sequence[tuple[Agenda, Agenda]] = (),
+        idles: NDArray[np.int64] | None = None,
     ) -> NDArray[Any]:
         """Take one return for each slot given, in order, and give a `Spec.row` for each.
 
         Returns must be finite and at most 1e12 in size. `times` are labels, which come back as an
-        event's `change_time`. `clock` is the local time in nanoseconds, for the time of day and the
-        spacing, or `NO_CLOCK` in a plain sequence. `measures` are the periods' realised variances,
-        with NaN where there is none.
+        event's `change_time`. `moments` are when the returns ended, if that is before their times.
+        `clock` is the same in local time, or `NO_CLOCK` in a plain sequence. All are nanoseconds.
+        `measures` are the periods' realised variances, with NaN where there is none. `agendas`
+        has each return's own and shared ones, if anything has been announced. `idles` tell how long
+        before its end each daily bar had its last price.
         """
         count = len(slots)
         if measures is None:
             measures = np.full(count, np.nan)
-        if not count == len(returns) == len(times) == len(clock) == len(measures):
+        if moments is None:
+            moments = times
+        columns = returns, times, clock, measures, moments, agendas or slots
+        if {count} != set(map(len, columns)) or (idles is not None and len(idles) != count):
             raise ValueError("the columns differ in length")
         words = np.zeros((count, self._row.itemsize // 8), np.int64)
         rows: NDArray[Any] = np.ndarray(count, self._row, words)
@@ -101,7 +113,10 @@ class Bank:
             _plain(returns, np.float64),
             _plain(measures, np.float64),
             _plain(times, np.int64),
+            _plain(moments, np.int64),
             _plain(clock, np.int64),
+            _NO_IDLES if idles is None else _plain(idles, np.int64),
+            _places(agendas),
             words,
         )
         threads = min(self._threads, count // self._worth_a_thread)
@@ -114,10 +129,12 @@ class Bank:
         )
         return rows
 
-    def one_at_a_time(self, slot: int) -> tuple[Callable[..., None], NDArray[Any]]:
+    def one_at_a_time(
+        self, slot: int, agendas: tuple[Agenda, Agenda] | None = None
+    ) -> tuple[Callable[..., None], NDArray[Any]]:
         """A quicker way for one asset: `step(value, measure, time, clock)`, and the row it fills.
 
-        The arguments are one of each of `update`'s.
+        The arguments are one of each of `update`'s. The `agendas` must outlive the step.
         """
         words = np.zeros((1, self._row.itemsize // 8), np.int64)
         inputs = np.zeros(_INPUTS.size // 8, np.int64)
@@ -130,7 +147,10 @@ class Bank:
             value.view(np.float64),
             measure.view(np.float64),
             time,
+            time,
             clock,
+            _NO_IDLES,
+            _places([agendas] if agendas else ()),
             words,
         )
         write = partial(_INPUTS.pack_into, inputs.data, 0, 0)
@@ -144,6 +164,10 @@ class Bank:
     def _view(self, slot: int) -> NDArray[Any]:
         page, index = divmod(slot, _PAGE)
         return self._pages[page][index]
+
+
+def _places(agendas: Sequence[tuple[Agenda, Agenda]]) -> NDArray[np.int64]:
+    return np.array(list(starmap(places_of, agendas)), np.int64) if agendas else _NO_PLACES
 
 
 def _plain(column: NDArray[Any], dtype: type) -> NDArray[Any]:

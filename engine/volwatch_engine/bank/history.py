@@ -59,24 +59,24 @@ def newest_index(seq: int, capacity: int) -> int:
 
 
 @kernel
-def append(head: Record, plan: Record, turn: Record, returns: Pointer) -> None:
-    """Add the turn's return and time to their rings, and number the turn."""
+def append(head: Record, plan: Record, context: Record, returns: Pointer) -> None:
+    """Add the context's return and time to their rings, and number the context."""
     head.seq += 1
     head.history = min(head.history + 1, plan.capacity)
-    head.zeros = 0 if turn.value else head.zeros + 1
+    head.zeros = 0 if context.value else head.zeros + 1
     if head.seq % SLACK == 0:
         for index in range(MARGIN, MARGIN + plan.capacity, 8):
             store(returns, index, load(returns, index + SLACK))
     newest = returns + newest_index(head.seq, plan.capacity)
-    newest[0] = turn.value
-    integers(turn.times)[head.seq % TIMES] = turn.time
-    turn.seq, turn.newest = head.seq, address(newest)
+    newest[0] = context.value
+    integers(context.times)[head.seq % TIMES] = context.time
+    context.seq, context.newest = head.seq, address(newest)
 
 
 @kernel
-def fill_window(head: Record, plan: Record, turn: Record) -> None:
+def fill_window(head: Record, plan: Record, context: Record) -> None:
     """Give the models the returns, in their level."""
-    newest = doubles(turn.newest)
+    newest = doubles(context.newest)
     head.level = level_of(newest, min(head.history, plan.longest)) or head.level
     fill(record(plan.window, WINDOW), newest, head.history, head.level or 1.0)
-    turn.level, turn.flat = head.level, head.zeros >= plan.first
+    context.level, context.flat = head.level, head.zeros >= plan.first

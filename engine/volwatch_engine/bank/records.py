@@ -8,10 +8,11 @@ import numpy as np
 from volwatch_engine import parts
 from volwatch_engine.alerts import part as alerts
 from volwatch_engine.bank import history
-from volwatch_engine.blend import MODELS
+from volwatch_engine.blend import MODELS, peg
 from volwatch_engine.blend import part as blend
-from volwatch_engine.cautions import part as cautions
 from volwatch_engine.clock import part as clock
+from volwatch_engine.diagnostics import part as diagnostics
+from volwatch_engine.risk import exceedances
 from volwatch_engine.risk import part as risk
 from volwatch_engine.search import part as search
 
@@ -19,9 +20,11 @@ PARTS = (
     history.PART,
     alerts.PART,
     risk.PART,
+    exceedances.PART,
     search.PART,
     blend.PART,
-    cautions.PART,
+    peg.PART,
+    diagnostics.PART,
     *clock.PARTS,
 )
 SETTINGS = [setting for part in PARTS for setting in part.settings]
@@ -46,8 +49,8 @@ ASSET = in_words((part.name, part.state) for part in PARTS)
 _COLUMNS = [column for part in PARTS for column in part.columns]
 ROW = in_words(_COLUMNS)
 # The addresses of the sized arrays come first, in the order of `plan.array_offsets`.
-TURN = np.dtype(
-    [(array.name, "i8") for array in (*SIZED_STATE.values(), *SIZED_COLUMNS)] + parts.TURN.descr
+CONTEXT = np.dtype(
+    [(array.name, "i8") for array in (*SIZED_STATE.values(), *SIZED_COLUMNS)] + parts.CONTEXT.descr
 )
 PLAN = np.dtype(
     [
@@ -82,4 +85,5 @@ def sized_field(name: str, array: parts.Sized, spec: Any) -> tuple[str, str, tup
 
 def offset(kind: np.dtype[Any], name: str) -> int:
     """Where a field of a record starts, in bytes."""
-    return int(dict(kind.fields or {})[name][1])
+    fields: Any = kind.fields
+    return int(fields[name][1])

@@ -7,6 +7,7 @@ import numpy as np
 
 from volwatch_engine import blend
 from volwatch_engine.bank.records import row_of
+from volwatch_engine.clock.units import DAY_ENDS
 from volwatch_engine.models import load_model
 from volwatch_engine.search.critical_values import CriticalValues
 from volwatch_engine.search.grid import Grid
@@ -35,6 +36,7 @@ class Spec:
     seasonality: bool = True
     show_members: bool = False
     bar: int = 0  # The length of the bars that the returns come from, in nanoseconds; 0 if none.
+    day_ends: int = DAY_ENDS  # Since midnight, for returns that are stamped with dates.
     scale_gaps: bool = True
     log_returns: bool = True  # As against differences.
 

@@ -5,11 +5,13 @@ from numpy.typing import NDArray
 
 from volwatch_engine.alerts import part as alerts
 from volwatch_engine.bank import history
-from volwatch_engine.bank.records import ASSET, COLUMN_ARRAYS, PLAN, ROW, STATE_ARRAYS, TURN
+from volwatch_engine.bank.records import ASSET, COLUMN_ARRAYS, CONTEXT, PLAN, ROW, STATE_ARRAYS
 from volwatch_engine.bank.spec import FLAT, OK, WARMING
 from volwatch_engine.blend import part as blend
-from volwatch_engine.cautions import part as cautions
+from volwatch_engine.blend import peg
+from volwatch_engine.clock import ahead
 from volwatch_engine.clock import part as clock
+from volwatch_engine.diagnostics import part as diagnostics
 from volwatch_engine.jit.compiler import entry, kernel
 from volwatch_engine.jit.memory import (
     Record,
@@ -22,6 +24,7 @@ from volwatch_engine.jit.memory import (
     record,
     stack_record,
 )
+from volwatch_engine.risk import exceedances
 from volwatch_engine.risk import part as risk
 from volwatch_engine.search import part as search
 from volwatch_engine.search.horizons import sum_to_horizons
@@ -40,7 +43,10 @@ def advance(
     returns: NDArray[np.float64],
     measures: NDArray[np.float64],
     times: NDArray[np.int64],
+    moments: NDArray[np.int64],
     clocks: NDArray[np.int64],
+    idles: NDArray[np.int64],
+    agendas: NDArray[np.int64],
     rows: NDArray[np.int64],
 ) -> None:
     """Take returns in the given `order`, which keeps those of one asset address together.
@@ -62,72 +68,77 @@ def advance(
                 at += 1
                 if at < count and assets[order[at]] != home:
                     _fetch(plan, assets[order[at]])
-                out = address(pointer(rows[i]))
-                _step(plan, home, out, returns[i], measures[i], times[i], clocks[i])
+                context = stack_record(CONTEXT)
+                context.given = returns[i] if abs(returns[i]) >= _NEGLIGIBLE else 0.0
+                context.measure, context.time = measures[i], times[i]
+                context.moment, context.clock = moments[i], clocks[i]
+                context.idle = idles[i] if len(idles) else 0
+                context.places = address(pointer(agendas[i])) if len(agendas) else 0
+                _step(plan, home, address(pointer(rows[i])), context)
 
 
 @kernel
-def _step(
-    plan: Record, home: int, out: int, value: float, measure: float, time: int, now: int
-) -> None:
+def _step(plan: Record, home: int, out: int, context: Record) -> None:
     """Take one return for the asset at `home`, and write its row at `out`."""
-    asset, row, turn = record(home, ASSET), record(out, ROW), stack_record(TURN)
+    asset, row = record(home, ASSET), record(out, ROW)
     head = asset.head
-    _prepare(plan, home, out, turn)
+    _prepare(plan, home, out, context)
 
-    turn.given = value if abs(value) >= _NEGLIGIBLE else 0.0
-    turn.measure, turn.time, turn.clock = measure, time, now
-    turn.expected = head.variance
-    clock.adjust(asset, plan, turn, row, alerts.usual_size(asset.alarms))
-    history.append(head, plan, turn, doubles(home + plan.returns_at))
-    row.seq = turn.seq
+    context.expected = head.variance
+    clock.adjust(asset, plan, context, row, alerts.usual_size(asset.alarms))
+    history.append(head, plan, context, doubles(home + plan.returns_at))
+    row.seq = context.seq
 
-    risk.learn(asset.risk, plan, turn)
-    alerts.raise_events(asset.alarms, plan, turn, row)
+    exceedances.check(asset.exceedances, plan, context, row)
+    risk.learn(asset.risk, plan, context)
+    alerts.raise_events(asset.alarms, plan, context, row)
     if head.history < plan.first:
         head.variance, row.status = 0.0, WARMING
-        cautions.warn(asset.cautions, plan, turn, row, head)
+        diagnostics.warn(asset.cautions, plan, context, row, head)
         return
 
-    history.fill_window(head, plan, turn)
-    risk.lengthen_path(plan, turn)
-    search.forecast(asset.search, plan, turn, row)
+    history.fill_window(head, plan, context)
+    risk.lengthen_path(plan, context)
+    search.forecast(asset.search, plan, context, row)
     if plan.blend:
-        blend.forecast(asset.blend, plan, turn, row)
+        blend.forecast(asset.blend, plan, context, row)
     next_variance = doubles(plan.path)[0]
-    head.variance = 0.0 if turn.flat else next_variance * turn.level
-    row.status = FLAT if turn.flat else OK
-    risk.note_path(asset.risk, plan, turn)
+    head.variance = 0.0 if context.flat else next_variance * context.level
+    row.status = FLAT if context.flat else OK
+    risk.note_path(asset.risk, plan, context)
 
-    clock.look_ahead(asset, plan, turn)
-    _publish_variances(plan, turn, row)
-    clock.annualise(asset, plan, turn, row)
     if plan.blend:
-        blend.publish(plan, turn, row)
+        peg.raise_to_floor(asset.peg, plan, context, asset.blend.long_run)
+        next_variance = doubles(plan.path)[0]
+    ahead.look_ahead(asset, plan, context, row)
+    _publish_variances(plan, context, row)
+    clock.annualise(asset, plan, context, row, next_variance * context.level)
+    if plan.blend:
+        blend.publish(plan, context, row)
     else:
-        search.publish_band(plan, turn, row, next_variance)
-    risk.publish(asset.risk, plan, turn, row, blend.calm(asset.blend, plan, turn, next_variance))
-    search.publish_parameters(plan, turn, row)
-    cautions.warn(asset.cautions, plan, turn, row, head)
+        search.publish_band(plan, context, row, next_variance)
+    risk.publish(asset, plan, context, row, blend.calm(asset.blend, plan, context, next_variance))
+    search.publish_parameters(plan, context, row)
+    diagnostics.warn(asset.cautions, plan, context, row, head)
 
 
 @kernel
-def _prepare(plan: Record, home: int, out: int, turn: Record) -> None:
-    """Blank the row, and point the turn at this asset's arrays and this row's."""
+def _prepare(plan: Record, home: int, out: int, context: Record) -> None:
+    """Blank the row, and point the context at this asset's arrays and this row's."""
     for word in range(plan.row_words):
         integers(out)[word] = integers(plan.blank_row)[word]
-    addresses, offsets = integers(address(turn)), integers(plan.array_offsets)
+    addresses, offsets = integers(address(context)), integers(plan.array_offsets)
     for index in range(STATE_ARRAYS + COLUMN_ARRAYS):
         addresses[index] = (home if index < STATE_ARRAYS else out) + offsets[index]
-    turn.times = home + plan.times_at
+    context.times = home + plan.times_at
 
 
 @kernel
-def _publish_variances(plan: Record, turn: Record, row: Record) -> None:
+def _publish_variances(plan: Record, context: Record, row: Record) -> None:
     path, horizons = doubles(plan.path), integers(plan.horizons)
-    variances, totals = doubles(turn.horizon_variance), doubles(turn.horizon_total)
-    sum_to_horizons(path, turn.level, horizons, plan.horizon_count, variances, totals)
-    row.variance = path[0] * turn.level
+    variances, totals = doubles(context.horizon_variance), doubles(context.horizon_total)
+    sum_to_horizons(path, context.level, horizons, plan.horizon_count, variances, totals)
+    row.variance = path[0] * context.level
 
 
 @kernel

@@ -43,7 +43,7 @@ from volwatch_engine.jit.memory import (
     record_type,
     stack,
 )
-from volwatch_engine.search.local import LOCAL, call_forecast, whole
+from volwatch_engine.search.local import LOCAL, call_forecast, interval_length, whole
 from volwatch_engine.search.window import FLOOR, WINDOW
 
 PIECES = np.dtype(
@@ -244,6 +244,7 @@ def _mix(
 @kernel
 def _error(state: Record, call: Record, new: float) -> float:
     local = record(integers(call.models)[CONSTANT], LOCAL)
-    interval = integers(local.edges)[integers(call.chosen)[CONSTANT] + 2]
+    selected_step = integers(call.chosen)[CONSTANT]
+    interval = interval_length(local, selected_step)
     returns = 1.0 / (new / interval + (1.0 - new) / state.means.count)
     return band.error(state.band, pointer(call.variances), pointer(call.weights), returns)

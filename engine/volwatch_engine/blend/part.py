@@ -50,36 +50,36 @@ PART = Part(
 
 
 @kernel
-def forecast(state: Record, plan: Record, turn: Record, row: Record) -> None:
+def forecast(state: Record, plan: Record, context: Record, row: Record) -> None:
     """Learn from the return, and put the blend's variances in `plan.path`.
 
     The row gets the members and the band, which `publish` then scales.
     """
     call = stack_record(CALL)
-    call.seq, call.flat, call.broke = turn.seq, turn.flat, row.change.direction != 0
-    call.measure, call.expected = turn.measure, turn.expected
+    call.seq, call.flat, call.broke = context.seq, context.flat, row.change.direction != 0
+    call.measure, call.expected = context.measure, context.expected
     call.models, call.chosen = address(pointer(plan.locals)), plan.chosen
     call.steps, call.path = plan.steps, plan.path
     error = call_blend(plan.blend, (address(state), call))
     row.band_high = math.exp(math.sqrt(plan.band_bound) * error)
     row.band_low = 1.0 / row.band_high
     for member in range(plan.member_count):
-        doubles(turn.member_variance)[member] = call.variances[member]
-        doubles(turn.member_weight)[member] = call.weights[member]
+        doubles(context.member_variance)[member] = call.variances[member]
+        doubles(context.member_weight)[member] = call.weights[member]
 
 
 @kernel
-def publish(plan: Record, turn: Record, row: Record) -> None:
+def publish(plan: Record, context: Record, row: Record) -> None:
     """Put the band and the members' variances in the units of the next return."""
     volatility = math.sqrt(row.variance)
     row.band_low *= volatility
     row.band_high *= volatility
-    variances, factor = doubles(turn.member_variance), doubles(plan.factors)[0]
+    variances, factor = doubles(context.member_variance), doubles(plan.factors)[0]
     for member in range(plan.member_count):
-        variances[member] = variances[member] * factor * turn.level
+        variances[member] = variances[member] * factor * context.level
 
 
 @kernel
-def calm(state: Record, plan: Record, turn: Record, variance: float) -> float:
+def calm(state: Record, plan: Record, context: Record, variance: float) -> float:
     """The long-run variance over `variance`, which is in the asset's level; 0 if none is kept."""
-    return state.long_run / (variance * turn.level) if plan.blend and turn.level else 0.0
+    return state.long_run / (variance * context.level) if plan.blend and context.level else 0.0

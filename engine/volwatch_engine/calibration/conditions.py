@@ -10,6 +10,7 @@ The line never rises. If a flat one breaks the second condition, it is lifted un
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,13 @@ from volwatch_engine.search.grid import Grid
 _FIRST_SHARE = 0.8
 _PRECISION = 0.01
 _LEAST = 0.01  # A critical value must be positive.
+
+
+class LineEnds(NamedTuple):
+    """The critical values at the first step of the grid and at its last."""
+
+    z_first: float
+    z_last: float
 
 
 class Conditions:
@@ -52,18 +60,19 @@ class Conditions:
     def _bound(self, weights: NDArray[np.float64]) -> float:
         return float((self._oracle * weights).sum(axis=1).max())
 
-    def line(self, weights: NDArray[np.float64], rho: float) -> tuple[float, float]:
-        """`z_first` and `z_last`, with these weights for the paths."""
+    def line(self, weights: NDArray[np.float64], rho: float) -> LineEnds:
+        """The lowest line that meets both conditions, with these weights for the paths."""
         stops = self._stops[self._firsts]
         costs = np.cumsum(weights[stops["path"]] * self._losses[self._firsts, -1])
         budget = rho * self._bound(weights)
         allowed = _FIRST_SHARE * budget / (len(self._places) - 1)
         z = max(np.r_[stops["statistic"], 0.0][np.searchsorted(costs, allowed, "right")], _LEAST)
 
-        def ending_at(last: float) -> tuple[float, float]:
+        def ending_at(last: float) -> LineEnds:
             if last >= z or len(self._places) == 2:
-                return max(last, z), max(last, z)
-            return z + (z - last) * self._places[1] / (1 - self._places[1]), last
+                return LineEnds(z_first=max(last, z), z_last=max(last, z))
+            first = z + (z - last) * self._places[1] / (1 - self._places[1])
+            return LineEnds(z_first=first, z_last=last)
 
         last = _least(lambda last: self._costs(weights, *ending_at(last)).max() <= budget, z)
         return ending_at(last)

@@ -69,7 +69,12 @@ def draw(null: Null, grid: Grid, paths: int, seed: Sequence[int], floor: float) 
     stops = np.zeros(paths * len(lengths), STOP)
     losses = np.zeros((len(stops), len(lengths)), np.float32)
     count = _search(local.address, returns, noise.shape[1], floor, oracle, stops, losses)
-    return Sample(weights, np.abs(oracle) / 2, stops[:count].copy(), losses[:count].copy())
+    return Sample(
+        weights=weights,
+        oracle=np.abs(oracle) / 2,
+        stops=stops[:count].copy(),
+        losses=losses[:count].copy(),
+    )
 
 
 def join(samples: Sequence[Sample]) -> Sample:
@@ -78,10 +83,10 @@ def join(samples: Sequence[Sample]) -> Sample:
     firsts = np.cumsum([0, *(len(sample.weights) for sample in samples[:-1])])
     stops["path"] += np.repeat(firsts, [len(sample.stops) for sample in samples])
     return Sample(
-        np.concatenate([sample.weights for sample in samples]),
-        np.concatenate([sample.oracle for sample in samples]),
-        stops,
-        np.concatenate([sample.losses for sample in samples]),
+        weights=np.concatenate([sample.weights for sample in samples]),
+        oracle=np.concatenate([sample.oracle for sample in samples]),
+        stops=stops,
+        losses=np.concatenate([sample.losses for sample in samples]),
     )
 
 

@@ -11,7 +11,7 @@ from volwatch_engine.calibration.null import Null
 from volwatch_engine.calibration.sample import Sample, draw, join
 from volwatch_engine.search.critical_values import places
 from volwatch_engine.search.grid import Grid
-from volwatch_engine.search.tables import Line
+from volwatch_engine.search.tables import CriticalLine
 
 _BATCH = 100  # Paths that share a stream of random numbers, whichever thread takes them.
 _PILOT = 300
@@ -51,7 +51,7 @@ def calibrate(
     seed: int,
     threads: int,
     advance: Callable[[int], None] = lambda _: None,
-) -> list[Line]:
+) -> list[CriticalLine]:
     """The critical line for each `(r, rho)`, all from one simulation.
 
     Every null gets the same random numbers from a seed, so that the cells of a table err together
@@ -61,7 +61,7 @@ def calibrate(
     if paths >= 4 * _PILOT:
         # Statistics below any line need not be exact, which saves most of the time.
         pilot = simulate(null, grid, _PILOT, (seed, 1), threads)
-        lasts = [Conditions(pilot, grid, r).line(pilot.weights, rho)[1] for r, rho in pairs]
+        lasts = [Conditions(pilot, grid, r).line(pilot.weights, rho).z_last for r, rho in pairs]
         floor = 0.75 * min(lasts)
     sample = simulate(null, grid, paths, (seed, 0), threads, floor, advance)
     lines = [_line(null, sample, grid, r, rho) for r, rho in pairs]
@@ -71,7 +71,7 @@ def calibrate(
     return lines
 
 
-def _line(null: Null, sample: Sample, grid: Grid, r: float, rho: float) -> Line:
+def _line(null: Null, sample: Sample, grid: Grid, r: float, rho: float) -> CriticalLine:
     first, last = Conditions(sample, grid, r).line(sample.weights, rho)
     # Stops far below the line matter to no resample, and are most of the work.
     near = (
@@ -86,5 +86,14 @@ def _line(null: Null, sample: Sample, grid: Grid, r: float, rho: float) -> Line:
         conditions.line(sample.weights * random.poisson(1.0, len(sample.weights)), rho)
         for _ in range(_RESAMPLES)
     ]
-    values = first, last, *np.std(resampled, axis=0, ddof=1)
-    return Line(null.alpha, null.beta, r, rho, *(round(float(value), 2) for value in values))
+    first_error, last_error = np.std(resampled, axis=0, ddof=1)
+    return CriticalLine(
+        alpha=null.alpha,
+        beta=null.beta,
+        r=r,
+        rho=rho,
+        z_first=round(float(first), 2),
+        z_last=round(float(last), 2),
+        z_first_error=round(float(first_error), 2),
+        z_last_error=round(float(last_error), 2),
+    )

@@ -1,7 +1,7 @@
 """Compiled code on disk: a folder for each version of the sources, and a file for each function.
 
 The cache only saves time, so nothing that is wrong with it is an error. A damaged file is compiled
-again, and a root that is full or read-only gives way to the next.
+again, and a folder that is full, read-only or another user's gives way to the next root's.
 
 numba's own cache would miss a change in a kernel that a function calls from another file, and
 trusts whatever it reads.
@@ -50,7 +50,7 @@ class DiskCache(caching.NullCache):
                 if b"NRT_" in content:
                     context.refresh()
                 return CompileResult._rebuild(context, *pickle.loads(content))
-            if _has_room(root):
+            if _has_room(file.parent):
                 break  # It would have been saved here.
         return None
 
@@ -103,10 +103,10 @@ def _write(file: Path, content: bytes) -> bool:
     return True
 
 
-def _has_room(root: Path) -> bool:
+def _has_room(folder: Path) -> bool:
     try:
-        root.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=root) as trial:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder) as trial:
             trial.write(bytes(_ROOM))
     except OSError:
         return False

@@ -18,7 +18,7 @@ from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 
 from volwatch_engine.jit.cache import DiskCache
-from volwatch_engine.jit.kernels import Kernel, Pipeline
+from volwatch_engine.jit.kernels import Kernel, KernelCompiler
 
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 
@@ -26,7 +26,7 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` for other compiled code to call."""
     options = {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, **_OPTIONS}
-    return Kernel(function, targetoptions=options, pipeline_class=Pipeline)
+    return Kernel(function, targetoptions=options, pipeline_class=KernelCompiler)
 
 
 def formula(function: Callable[..., Any]) -> Any:

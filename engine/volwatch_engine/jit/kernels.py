@@ -26,7 +26,7 @@ def _placeholder(library: Any, description: Any, environment: Any) -> Any:
     return _dynfunc.make_function(module, description.qualname, "", 0, environment, (library,))
 
 
-class Pipeline(compiler.Compiler):
+class KernelCompiler(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         context = self.state.targetctx
         self.state.library = _Unoptimised(context.codegen(), function.__qualname__)

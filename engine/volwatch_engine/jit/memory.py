@@ -20,7 +20,7 @@ Record = Any
 
 # The types in a routine's signature, which is written `RESULT(ARGUMENT, ...)`.
 VOID, INTEGER, DOUBLE = types.void, types.int64, types.float64
-INTEGERS, DOUBLES = types.CPointer(INTEGER), types.CPointer(DOUBLE)
+DOUBLES = types.CPointer(DOUBLE)
 record_type = from_dtype
 
 _BYTES = ir.IntType(8).as_pointer()

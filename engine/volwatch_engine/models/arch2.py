@@ -8,6 +8,9 @@ _OFFSETS = (300, 14, 5.5, 2.7, 1.4, 0.7, 0.33, 0.13, 0.035, 1e-3)
 
 MODEL = fast_model(
     (Term(1), Term(2)),
-    [[Shape(0.0, offset, (1 - share, share)) for share in _SHARES] for offset in _OFFSETS],
+    [
+        [Shape(beta=0.0, offset=offset, mix=(1 - share, share)) for share in _SHARES]
+        for offset in _OFFSETS
+    ],
     margin=2.0,
 )

@@ -9,6 +9,6 @@ _OFFSETS = (300, 12, 4.5, 2, 1, 0.48, 0.2, 0.06, 2e-3)
 
 MODEL = fast_model(
     (Term(1), Term(2), Term(3)),
-    [[Shape(0.0, offset, mix) for mix in _MIXES] for offset in _OFFSETS],
+    [[Shape(beta=0.0, offset=offset, mix=mix) for mix in _MIXES] for offset in _OFFSETS],
     margin=3.0,
 )

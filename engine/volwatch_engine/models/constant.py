@@ -22,7 +22,7 @@ from volwatch_engine.jit.simd import (
     where,
 )
 from volwatch_engine.jit.vector_math import log, running_sum
-from volwatch_engine.search.local import EXACT, Model
+from volwatch_engine.search.local import EXACT, Model, interval_length
 from volwatch_engine.search.window import FLOOR, MARGIN, WINDOW, aligned
 
 _ROUNDING = 2e-4  # For each return, more than float32 can add to a statistic.
@@ -36,7 +36,7 @@ def workspace(edges: NDArray[np.int64], capacity: int) -> list[NDArray[Any]]:
 def prepare(local: Record) -> None:
     y, sums = doubles(record(local.window, WINDOW).newest), doubles(local.work) + 8
     running = splat64(0.0)
-    for age in range(0, integers(local.edges)[local.top + 2], 8):
+    for age in range(0, interval_length(local, local.top), 8):
         x = reverse(load(y, -age - 7))
         running = running_sum(x * x, running)
         store(sums, age, running)
@@ -98,7 +98,7 @@ def evaluate(local: Record, near: int, far: int, fit: Record) -> None:
 
 
 def fit(local: Record, k: int, result: Record) -> None:
-    length = integers(local.edges)[k + 2]
+    length = interval_length(local, k)
     result.theta[0] = max(doubles(local.work)[7 + length] / length, FLOOR)
     _evaluate(local, 0, length, result)
 
@@ -111,5 +111,13 @@ def forecast(local: Record, fit: Record, steps: int, path: Pointer) -> None:
 
 
 MODEL = Model(
-    (0, 0, 0), (FLOOR,), (math.inf,), workspace, prepare, statistic, fit, evaluate, forecast
+    orders=(0, 0, 0),
+    lower=(FLOOR,),
+    upper=(math.inf,),
+    workspace=workspace,
+    prepare=prepare,
+    statistic=statistic,
+    fit=fit,
+    evaluate=evaluate,
+    forecast=forecast,
 )

@@ -52,10 +52,10 @@ def guesses(alpha: float, beta: float) -> list[tuple[float, ...]]:
 
 MODEL = general_model(
     Dynamics(
-        recursion,
-        gradient,
-        published,
-        guesses,
+        recursion=recursion,
+        gradient=gradient,
+        published=published,
+        guesses=guesses,
         orders=(1, 1, 1),
         lower=(-_RANGE, 0, 0, 0),
         upper=(2 * _RANGE, 1, 1, LARGEST_BETA),

@@ -39,10 +39,10 @@ def guesses(alpha: float, beta: float) -> list[tuple[float, ...]]:
 
 MODEL = general_model(
     Dynamics(
-        recursion,
-        gradient,
-        published,
-        guesses,
+        recursion=recursion,
+        gradient=gradient,
+        published=published,
+        guesses=guesses,
         orders=(1, 2, 0),
         lower=(FLOOR, 0, 0, 0),
         upper=(math.inf, 1, LARGEST_BETA, 1),

@@ -40,10 +40,10 @@ def guesses(alpha: float, beta: float) -> list[tuple[float, ...]]:
 
 MODEL = general_model(
     Dynamics(
-        recursion,
-        gradient,
-        published,
-        guesses,
+        recursion=recursion,
+        gradient=gradient,
+        published=published,
+        guesses=guesses,
         orders=(2, 1, 0),
         lower=(FLOOR, 0, 0, 0),
         upper=(math.inf, math.inf, math.inf, LARGEST_BETA),

@@ -12,7 +12,7 @@ _MIXES = ((2.0, 0.0), (1.3, 0.7), (0.6, 1.4), (0.0, 2.0))
 MODEL = fast_model(
     (Term(losses=False), Term(gains=False)),
     [
-        [Shape(beta, offset, mix) for mix in _MIXES for offset in offsets]
+        [Shape(beta=beta, offset=offset, mix=mix) for mix in _MIXES for offset in offsets]
         for beta, offsets in OFFSETS.items()
     ],
     margin=3.0,

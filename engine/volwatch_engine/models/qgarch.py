@@ -46,10 +46,10 @@ def guesses(alpha: float, beta: float) -> list[tuple[float, ...]]:
 
 MODEL = general_model(
     Dynamics(
-        recursion,
-        gradient,
-        published,
-        guesses,
+        recursion=recursion,
+        gradient=gradient,
+        published=published,
+        guesses=guesses,
         orders=(1, 1, 1),
         lower=(FLOOR, 0, -_LARGEST_SHIFT, 0),
         upper=(math.inf, 1, _LARGEST_SHIFT, LARGEST_BETA),

@@ -1,6 +1,7 @@
 """Plain rolling fits, with no search: the baselines that the adaptive forecasts are judged by."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +17,16 @@ from volwatch_engine.search.window import MARGIN, RUN_IN, WINDOW, Window, fill, 
 _LEAST = 10
 
 
+class RollingForecasts(NamedTuple):
+    """A row for each return, and a column for each horizon."""
+
+    variances: NDArray[np.float64]  # At the horizon.
+    totals: NDArray[np.float64]  # Up to it.
+
+
 def rolling_forecasts(
     returns: NDArray[np.float64], model: str, window: int, horizons: Sequence[int]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+) -> RollingForecasts:
     """Refit a model on the newest `window` returns (or all, if fewer) after every return.
 
     Gives the variance at each of the ascending horizons, and the total up to it, with a row for
@@ -29,7 +37,7 @@ def rolling_forecasts(
     results = np.full((2, len(returns), len(horizons)), np.nan)
     steps = np.array(horizons, np.int64)
     _roll(local.address, padded, window, steps, np.zeros(steps[-1]), results)
-    return results[0], results[1]
+    return RollingForecasts(variances=results[0], totals=results[1])
 
 
 @entry

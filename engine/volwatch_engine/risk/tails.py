@@ -98,3 +98,16 @@ def add_measures(
         quantile = top - (top - edges[index]) * part / here
         var[level] += scale * quantile
         es[level] += scale * (moment + part * (quantile + top) / 2) / (mass + part)
+
+
+@kernel
+def add_closure_measures(
+    scale: float, levels: Pointer, level_count: int, var: Pointer, es: Pointer
+) -> None:
+    """The same for a closure, of which too few are seen: it has the tails of a Student t(4)."""
+    for level in range(level_count):
+        beyond = 1.0 - levels[level]
+        root = 2.0 * math.sqrt(beyond * levels[level])
+        square = 4.0 * max(math.cos(math.acos(root) / 3.0) / root - 1.0, 0.0)  # Of the quantile.
+        var[level] += scale * math.sqrt(square / 2.0)
+        es[level] += scale * 4.0 / ((4.0 + square) ** 1.5 * beyond * math.sqrt(2.0))

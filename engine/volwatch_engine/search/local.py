@@ -16,6 +16,7 @@ from volwatch_engine.jit.memory import (
     VOID,
     Record,
     caller,
+    integers,
     record,
     record_type,
 )
@@ -147,6 +148,12 @@ class Local:
         local["fits"] = self.fits.ctypes.data
         local["work"] = self._work[0].ctypes.data
         self.address = self._record.ctypes.data
+
+
+@kernel
+def interval_length(local: Record, k: int) -> int:
+    """`m[k]`: how many of the newest returns step `k` of the grid tests."""
+    return integers(local.edges)[k + 2]
 
 
 @kernel

@@ -10,7 +10,14 @@ from volwatch_engine.parts import Part, Setting
 from volwatch_engine.search.band import band, deviance_bound
 from volwatch_engine.search.carried import CARRIED, LIMITS
 from volwatch_engine.search.critical_values import places
-from volwatch_engine.search.local import FIT, LOCAL, MAX_PARAMETERS, call_forecast, whole
+from volwatch_engine.search.local import (
+    FIT,
+    LOCAL,
+    MAX_PARAMETERS,
+    call_forecast,
+    interval_length,
+    whole,
+)
 from volwatch_engine.search.selection import begin, select
 from volwatch_engine.search.window import FLOOR, WINDOW
 
@@ -40,32 +47,32 @@ PART = Part(
 
 
 @kernel
-def forecast(state: Record, plan: Record, turn: Record, row: Record) -> None:
+def forecast(state: Record, plan: Record, context: Record, row: Record) -> None:
     """Choose each local model's interval, and put the first one's variances in `plan.path`."""
     chosen, path = integers(plan.chosen), doubles(plan.path)
     for index in range(plan.search_count):
         local = record(plan.locals[index], LOCAL)
         local.carried = address(state) + index * _CARRIED_SIZE if index < _CARRIER_COUNT else 0
-        local.seq = turn.seq
+        local.seq = context.seq
         begin(local)
         lines = doubles(plan.lines[index])
         chosen[index] = select(local, lines, plan.one_line[index], doubles(plan.places))
     local = record(plan.locals[0], LOCAL)
     fit = whole(local, chosen[0])
-    turn.fit = address(fit)
+    context.fit = address(fit)
     call_forecast(local.forecast, (local, fit, plan.steps, path))
-    if turn.flat:
+    if context.flat:
         for step in range(plan.steps):
             path[step] = FLOOR
-    row.interval = integers(local.edges)[chosen[0] + 2]
+    row.interval = interval_length(local, chosen[0])
     for index in range(MAX_PARAMETERS):
-        row.params[index] = fit.params[index] if turn.level else 0.0
+        row.params[index] = fit.params[index] if context.level else 0.0
 
 
 @kernel
-def publish_band(plan: Record, turn: Record, row: Record, variance: float) -> None:
+def publish_band(plan: Record, context: Record, row: Record, variance: float) -> None:
     """Put the band around the row's volatility, which is `variance` in the asset's level."""
-    local, fit = record(plan.locals[0], LOCAL), record(turn.fit, FIT)
+    local, fit = record(plan.locals[0], LOCAL), record(context.fit, FIT)
     cut_short = integers(plan.chosen)[0] < local.top
     low, high = band(fit, local.size, row.interval, plan.band_bound, cut_short, variance)
     volatility = math.sqrt(row.variance)
@@ -73,15 +80,15 @@ def publish_band(plan: Record, turn: Record, row: Record, variance: float) -> No
 
 
 @kernel
-def publish_parameters(plan: Record, turn: Record, row: Record) -> None:
+def publish_parameters(plan: Record, context: Record, row: Record) -> None:
     """After a change of step, put the row's parameters in the unit of the new returns."""
-    if turn.scale == 1.0 or not turn.level:
+    if context.scale == 1.0 or not context.level:
         return
-    local, fit = record(plan.locals[0], LOCAL), record(turn.fit, FIT)
+    local, fit = record(plan.locals[0], LOCAL), record(context.fit, FIT)
     # Only the model knows how its parameters follow the level.
     window = record(local.window, WINDOW)
-    window.level = turn.level * turn.scale
+    window.level = context.level * context.scale
     call_forecast(local.forecast, (local, fit, 1, stack(_SHORT_PATH)))
-    window.level = turn.level
+    window.level = context.level
     for index in range(MAX_PARAMETERS):
         row.params[index] = fit.params[index]

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from volwatch.backtest import har, significance
+from volwatch.backtest.kinds import kinds_of
 from volwatch.backtest.significance import Verdict
 from volwatch.backtest.walk import ROLLING_WINDOW, SIDES, Floats, Walk
 from volwatch.records.times import format_times
@@ -50,6 +51,23 @@ class SideCoverage(Struct):
     kupiec: Verdict  # allowing for the overlap of the sums
 
 
+class BothSides(Struct):
+    """How often returns were beyond either side's value at risk."""
+
+    long_hits: int
+    short_hits: int
+    rate: float
+    kupiec: Verdict  # of the two together
+
+
+class KindScores(Struct):
+    """How well the model forecast one kind of return, a step ahead."""
+
+    scored: int
+    square_over_variance: float  # the mean; 1 is right
+    risk: dict[float, BothSides]  # by level
+
+
 class Scores(Struct):
     """One asset's results. A horizon too long for its returns is left out."""
 
@@ -67,6 +85,7 @@ class Scores(Struct):
     horizon_risk: dict[int, dict[float, dict[str, dict[str, SideCoverage]]]]
     warnings: dict[str, int]  # how many forecasts carried each code
     baselines_left_out: list[str]
+    kinds: dict[str, KindScores] = {}
 
 
 class Standing(Struct):
@@ -136,6 +155,10 @@ def score(walk: Walk, rows: NDArray[np.int64], settings: Analysis) -> Scores:
         horizon_risk=horizon_risk,
         warnings=dict(walk.warnings.most_common()),
         baselines_left_out=[name for name in walk.forecasts if name not in names],
+        kinds={
+            kind: _kind_scores(walk, before, settings)
+            for kind, before in kinds_of(walk, rows).items()
+        },
     )
 
 
@@ -198,6 +221,8 @@ def _after_burn_in(walk: Walk, burn_in: int | None) -> NDArray[np.int64]:
 
 
 def _sums_after(values: Floats, rows: NDArray[np.int64], horizon: int) -> Floats:
+    if horizon == 1:
+        return values[rows + 1]
     # Differences of a running sum would lose every digit after one huge return.
     return sliding_window_view(values, horizon).sum(axis=1)[rows + 1]
 
@@ -227,6 +252,20 @@ def _horizon_risk(
         level: {name: {side: coverage(name, column, side) for side in SIDES} for name in names}
         for column, level in enumerate(levels)
     }
+
+
+def _kind_scores(walk: Walk, rows: NDArray[np.int64], settings: Analysis) -> KindScores:
+    risk = {}
+    for column, level in enumerate(settings.risk_levels):
+        long, short = (hits(walk, settings.model, rows, column, side) for side in SIDES)
+        risk[level] = BothSides(
+            long_hits=int(long.sum()),
+            short_hits=int(short.sum()),
+            rate=float((long | short).mean()),
+            kupiec=significance.kupiec(long | short, 2 * (1 - level)),
+        )
+    ratios = walk.returns[rows + 1] ** 2 / walk.own.variance[rows]
+    return KindScores(scored=len(rows), square_over_variance=float(ratios.mean()), risk=risk)
 
 
 def _coverage(exceeded: NDArray[np.bool_], level: float) -> Coverage:

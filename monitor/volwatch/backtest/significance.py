@@ -1,6 +1,7 @@
 """The tests of Diebold and Mariano, of Kupiec, and of Christoffersen."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from msgspec import Struct
@@ -41,7 +42,8 @@ def kupiec(hits: NDArray[np.bool_], rate: float, horizon: int = 1) -> Verdict:
     Sums of `horizon` returns overlap, so one large move makes a run of hits. The ratio is divided
     by how much those runs inflate the variance of the count, as for a quasi-likelihood.
     """
-    stated = xlogy(hits.sum(), rate) + xlogy((~hits).sum(), 1 - rate)
+    count = np.count_nonzero(hits)
+    stated = xlogy(count, rate) + xlogy(len(hits) - count, 1 - rate)
     return _chi_square(2 * (_best_likelihood(hits) - stated) / _inflation(hits, rate, horizon), 1)
 
 
@@ -63,19 +65,26 @@ def _inflation(hits: NDArray[np.bool_], rate: float, horizon: int) -> float:
     A few hits say little about their runs, so it is at least that of Gaussian sums. Fat tails make
     longer runs, which the hits then show.
     """
-    overlaps = 1 - np.arange(1, horizon) / horizon
-    both_hit = rate - 2 * owens_t(ndtri(rate), np.sqrt((1 - overlaps) / (1 + overlaps)))
-    inflation = 1 + 2 * np.sum(both_hit - rate**2) / (rate * (1 - rate))
-    at, share = np.flatnonzero(hits), hits.mean()
-    if horizon > 1 and 0 < share < 1:
+    if horizon == 1:
+        return 1.0
+    inflation = _gaussian_inflation(rate, horizon)
+    at, share = np.flatnonzero(hits), np.count_nonzero(hits) / len(hits)
+    if 0 < share < 1:
         near = np.searchsorted(at, at + horizon) - np.searchsorted(at, at - horizon, "right")
         inflation = max(inflation, (near.mean() - (2 * horizon - 1) * share) / (1 - share))
     return float(min(inflation, horizon))
 
 
+@lru_cache
+def _gaussian_inflation(rate: float, horizon: int) -> float:
+    overlaps = 1 - np.arange(1, horizon) / horizon
+    both_hit = rate - 2 * owens_t(ndtri(rate), np.sqrt((1 - overlaps) / (1 + overlaps)))
+    return float(1 + 2 * np.sum(both_hit - rate**2) / (rate * (1 - rate)))
+
+
 def _best_likelihood(hits: NDArray[np.bool_]) -> float:
-    counts = np.array([hits.sum(), (~hits).sum()])
-    return float(xlogy(counts, counts / max(len(hits), 1)).sum())
+    count = np.count_nonzero(hits)
+    return sum(each * math.log(each / len(hits)) for each in (count, len(hits) - count) if each)
 
 
 def _chi_square(statistic: float, degrees: int) -> Verdict:

@@ -13,7 +13,8 @@ from volwatch.records.errors import InputError
 from volwatch.returns import Series
 from volwatch.settings.analysis import Analysis
 from volwatch.tracking.critical_values import table_of
-from volwatch.tracking.opening import grid_of, open_bank, wall_clock
+from volwatch.tracking.opening import grid_of, open_bank
+from volwatch.tracking.timing import run_series
 from volwatch_engine.bank.bank import Bank
 from volwatch_engine.bank.spec import local_models
 from volwatch_engine.bank.threads import cores
@@ -90,21 +91,14 @@ class Tuner:
         return ranking
 
     def _forecast(self, series: Series, advance: Callable[[int], None]) -> tuple[Floats, Floats]:
-        """Variances by pair, return and horizon, and the returns with long gaps scaled."""
-        times, returns, measures = series
-        clock = wall_clock(times, self._settings.timezone)
+        """Variances by pair, return and horizon, and the returns as published."""
+        returns = series.returns
         variances = np.empty((len(self.pairs), len(returns), len(self._settings.horizons)))
         published = np.empty(len(returns))
         slots = [bank.add() for bank in self._banks]
 
         def run(bank: Bank, slot: int, part: slice) -> Floats:
-            rows = bank.update(
-                np.full(len(times[part]), slot),
-                returns[part],
-                times[part],
-                clock[part],
-                measures[part],
-            )
+            rows = run_series(bank, slot, series, part, self._settings.timezone)
             published[part] = rows["last_return"]  # The same from every bank.
             return rows["horizon_variance"]
 

@@ -24,3 +24,13 @@ def add_flags(
             shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
             text += f" (default {shown})"
         section.add_argument(flag(name), default=argparse.SUPPRESS, help=text)
+
+
+def add_schedule_flag(parser: argparse.ArgumentParser) -> None:
+    """Offer --schedule, whose value is for `read_schedule`."""
+    parser.add_argument(
+        "--schedule",
+        action="append",
+        metavar="SOURCE[,...]",
+        help="files of earnings and other events, or exchanges' codes such as XNYS",
+    )

@@ -75,8 +75,8 @@ def trimmed_after(key: str, start: str) -> Steps[int]:
 
 def as_reject(fields: Fields) -> Reject:
     """An entry of the rejects stream."""
-    texts = (fields.get(name.encode(), b"").decode(errors="replace") for name in Reject._fields)
-    return Reject(*texts)
+    texts = {name: fields.get(name.encode(), b"") for name in Reject._fields}
+    return Reject(**{name: text.decode(errors="replace") for name, text in texts.items()})
 
 
 def _await_offset(keys: Keys, entry: str, timeout: float | None) -> Steps[list[str]]:

@@ -1,6 +1,7 @@
 """The asyncio client. Its methods mean what those of `Client` do."""
 
 import asyncio
+import warnings
 from collections.abc import Generator
 from functools import cached_property
 from typing import Any, Generic, Self, SupportsFloat
@@ -72,6 +73,22 @@ class AsyncClient(BaseClient):
         steps = requests.send(stream, asset, price, return_, time, history, correct, optional)
         return await self._run(steps, asset)
 
+    async def schedule(
+        self, asset: str, time: Time, kind: str, cancel: bool = False, *, stream: str | None = None
+    ) -> str:
+        """Announce an event, or withdraw it, and give the entry's id."""
+        steps = requests.schedule(self._keys(stream).stream, asset, time, kind, cancel)
+        return await self._run(steps, asset)
+
+    async def set_positions(self, name: str, positions: Any) -> None:
+        """Make or change a portfolio. It warns of assets that the server does not have yet."""
+        steps = requests.set_positions(self._server, name, positions)
+        # It takes several round trips, and changes must arrive in the order that they began.
+        async with self._changing_positions:
+            warning = await run_async(steps, self._redis)
+        if warning:
+            warnings.warn(warning, stacklevel=2)
+
     async def wait_for(
         self, entry: str, *, stream: str | None = None, timeout: float | None = 10.0
     ) -> Answer:
@@ -109,6 +126,10 @@ class AsyncClient(BaseClient):
     @cached_property
     def _lanes(self) -> list[asyncio.Lock]:
         return [asyncio.Lock() for _ in range(_LANES)]
+
+    @cached_property
+    def _changing_positions(self) -> asyncio.Lock:
+        return asyncio.Lock()
 
     async def _run(self, steps: Steps[T], subject: object) -> T:
         """Run `steps` in the lane of their subject, behind the earlier calls about it."""

@@ -1,5 +1,6 @@
 """The blocking client."""
 
+import warnings
 from typing import Any, Generic, Self, SupportsFloat
 
 from volwatch.client import answers, requests
@@ -76,6 +77,26 @@ class Client(BaseClient):
         stream = self._keys(stream).stream
         steps = requests.send(stream, asset, price, return_, time, history, correct, optional)
         return run(steps, self._redis)
+
+    def schedule(
+        self, asset: str, time: Time, kind: str, cancel: bool = False, *, stream: str | None = None
+    ) -> str:
+        """Announce an event of a `kind`, such as "earnings", and give the entry's id.
+
+        `asset` may be a glob, and `time` a bare date. With `cancel`, the same announcement is
+        withdrawn. Sending either twice is sending it once.
+        """
+        steps = requests.schedule(self._keys(stream).stream, asset, time, kind, cancel)
+        return run(steps, self._redis)
+
+    def set_positions(self, name: str, positions: Any) -> None:
+        """Make or change `portfolio:NAME`. `positions` is the whole book: a mapping or a Series.
+
+        They are held from its newest period's close, and a new portfolio's for all its past. It
+        warns of assets that the server does not have yet, and does not wait for a daemon.
+        """
+        if warning := run(requests.set_positions(self._server, name, positions), self._redis):
+            warnings.warn(warning, stacklevel=2)
 
     def wait_for(
         self, entry: str, *, stream: str | None = None, timeout: float | None = 10.0

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, Generic
 
 from volwatch.client import position
-from volwatch.client.position import BEGINNING, LAST_SEQUENCE, Entry, Mark, MissedMessages
+from volwatch.client.position import BEGINNING, LAST_SEQUENCE, Entry, MissedMessages, Offset
 from volwatch.client.steps import Steps, T, ask
 from volwatch.records.errors import InputError
 from volwatch.records.keys import Keys, streams_key
@@ -51,17 +51,17 @@ class Cursor(Generic[T]):
         self._timeout = math.inf if timeout is None else timeout
         self._made = time.monotonic()
         self._pinned = start not in ("now", "beginning")
-        self._marks = position.load(output, start) if self._pinned else {}
-        self._waiting: deque[tuple[str, Mark, dict[bytes, bytes] | MissedMessages]] = deque()
+        self._offsets = position.load(output, start) if self._pinned else {}
+        self._waiting: deque[tuple[str, Offset, dict[bytes, bytes] | MissedMessages]] = deque()
         self._discovered = -math.inf
-        self._busy_streams = len(self._marks)
+        self._busy_streams = len(self._offsets)
 
     @property
     def position(self) -> str:
         """Just after the last message handed out."""
         if not self._pinned:
             raise InputError("await the follower, or iterate it, before asking for its position")
-        return position.save(self._output, self._marks)
+        return position.save(self._output, self._offsets)
 
     def pin(self, backdated: bool = False) -> Steps[None]:
         """Fix where reading starts. With `backdated`, "now" is when this reader was made."""
@@ -75,21 +75,21 @@ class Cursor(Generic[T]):
             made_ms = int(1000 * (seconds + micros / 1e6 - (time.monotonic() - self._made)))
         for stream, info in zip(streams, infos, strict=True):
             if info is None:
-                self._marks[stream] = BEGINNING
+                self._offsets[stream] = BEGINNING
             elif self._start == "beginning":
-                self._marks[stream] = Mark("0-0", position.trimmed(info))
+                self._offsets[stream] = Offset("0-0", position.trimmed(info))
             elif position.order(info["last-generated-id"])[0] >= made_ms:
-                self._marks[stream] = Mark(f"{made_ms - 1}-{LAST_SEQUENCE}", None)
+                self._offsets[stream] = Offset(f"{made_ms - 1}-{LAST_SEQUENCE}", None)
             else:
                 last = info["last-generated-id"].decode()
-                self._marks[stream] = Mark(last, info["entries-added"])
+                self._offsets[stream] = Offset(last, info["entries-added"])
         self._busy_streams = len(streams)
         self._pinned = True
 
     def take(self) -> T | None:
         """The next message that has been fetched already, if there is one."""
         while self._waiting:
-            stream, self._marks[stream], found = self._waiting.popleft()
+            stream, self._offsets[stream], found = self._waiting.popleft()
             if isinstance(found, MissedMessages):
                 raise found
             if (message := self._decode(stream, found)) is not None:
@@ -125,27 +125,27 @@ class Cursor(Generic[T]):
         return Keys(self._settings.prefix, stream)(self._output)
 
     def _fetch(self, patience: float) -> Steps[bool]:
-        """Queue what follows the marks, and say whether more is waiting. Marks move in `take`."""
+        """Queue what follows the offsets, which `take` moves, and say whether more is waiting."""
         yield from self.pin(backdated=True)
         if not patience or time.monotonic() - self._discovered >= _DISCOVER_EVERY:
             for stream in (yield from known_streams(self._settings.prefix)):
-                self._marks.setdefault(stream, BEGINNING)
+                self._offsets.setdefault(stream, BEGINNING)
             self._discovered = time.monotonic()
         count = max(20, _BATCH // max(1, self._busy_streams))
         # One XREAD cannot span the slots of a cluster, and needs at least one stream.
-        can_block = len(self._marks) == 1 or (self._marks and not self._settings.cluster)
+        can_block = len(self._offsets) == 1 or (self._offsets and not self._settings.cluster)
         found = yield from (self._block if can_block else self._poll)(count, patience)
         infos = yield from ask([("XINFO STREAM", self._key(stream)) for stream in found])
         for (stream, entries), info in zip(found.items(), infos, strict=True):
-            marked = position.advance(stream, self._marks[stream], entries, info)
-            self._waiting.extend((stream, mark, item) for mark, item in marked)
+            advanced = position.advance(stream, self._offsets[stream], entries, info)
+            self._waiting.extend((stream, offset, item) for offset, item in advanced)
         self._busy_streams = len(found)
         return any(len(entries) == count for entries in found.values())
 
     def _block(self, count: int, patience: float) -> Steps[dict[str, list[Entry]]]:
-        streams = {self._key(stream).encode(): stream for stream in self._marks}
+        streams = {self._key(stream).encode(): stream for stream in self._offsets}
         block: tuple[Any, ...] = ("BLOCK", math.ceil(1000 * patience)) if patience else ()
-        after = [mark.entry for mark in self._marks.values()]
+        after = [offset.entry for offset in self._offsets.values()]
         (reply,) = yield from ask([("XREAD", "COUNT", count, *block, "STREAMS", *streams, *after)])
         return {streams[key]: entries for key, entries in reply}
 
@@ -153,11 +153,11 @@ class Cursor(Generic[T]):
         began = time.monotonic()
         replies = yield from ask(
             [
-                ("XRANGE", self._key(stream), f"({mark.entry}", "+", "COUNT", count)
-                for stream, mark in self._marks.items()
+                ("XRANGE", self._key(stream), f"({offset.entry}", "+", "COUNT", count)
+                for stream, offset in self._offsets.items()
             ]
         )
-        found = {s: entries for s, entries in zip(self._marks, replies, strict=True) if entries}
+        found = {s: entries for s, entries in zip(self._offsets, replies, strict=True) if entries}
         if not found:
             # The more streams, the dearer a poll, and the longer the pause.
             yield min(patience, _POLL_EVERY + 4 * (time.monotonic() - began))

@@ -4,12 +4,14 @@ import heapq
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import msgspec
 
 from volwatch.client.position import order
-from volwatch.client.standing import standing
+from volwatch.client.standing import PublishedEvent, standing
+from volwatch.records.crossings import OVER_LIMIT, Crossing, Measure, standing_crossings
 from volwatch.records.keys import Keys
 from volwatch.records.messages import Break, Risk
 from volwatch.store.status import known_streams
@@ -17,8 +19,6 @@ from volwatch.store.status import known_streams
 RECENT_BREAKS = 50
 _PIECE = 1000
 _STREAMS_AT_ONCE = 50
-# Forecasts searched, over all streams, for those that came before the newest.
-_LOOK_BACK = 20_000
 
 
 class Brief(msgspec.Struct, gc=False):
@@ -37,6 +37,7 @@ class Brief(msgspec.Struct, gc=False):
     step_seconds: float | None = None
     warnings: tuple[str, ...] = ()
     revision: int | None = None
+    beyond_var: float | None = None
 
     @property
     def level(self) -> str | None:
@@ -48,15 +49,24 @@ class Brief(msgspec.Struct, gc=False):
         """The value at risk at that level."""
         return self.risk[self.level].var if self.level else None
 
+    def measured(self, measure: Measure) -> float | None:
+        """The number that a limit on this measure is held against."""
+        value: float | None = getattr(self, measure)
+        return value
+
 
 @dataclass(slots=True)
-class Asset:
-    """An asset's newest forecast, the one before if it was found, and its newest break."""
+class AssetOverview:
+    """An asset's newest forecast, the one before if it was seen, and its newest break.
+
+    `over` has the crossing of each limit that it is over.
+    """
 
     stream: str
     latest: Brief
     previous: Brief | None = None
     last_break: Break | None = None
+    over: Sequence[Crossing] = ()
 
     @property
     def change(self) -> float | None:
@@ -71,8 +81,8 @@ class _Stream:
     keys: Keys
     # The newest forecast's id and the number of assets: while they stand, nothing has changed.
     version: tuple[bytes, int] = (b"", 0)
-    assets: dict[str, Asset] = field(default_factory=dict)
-    breaks: list[tuple[str, Break]] = field(default_factory=list)
+    assets: dict[str, AssetOverview] = field(default_factory=dict)
+    breaks: list[PublishedEvent] = field(default_factory=list)
 
 
 BRIEF = msgspec.json.Decoder(Brief)
@@ -87,9 +97,14 @@ def decoded(decoder: msgspec.json.Decoder, data: bytes | None) -> Any:
 
 
 class Overview:
-    """The assets and recent breaks of all streams. `refresh` rereads the streams that moved."""
+    """The assets and recent breaks of all streams. `refresh` rereads the streams that moved.
 
-    def __init__(self, prefix: str) -> None:
+    The forecast before an asset's newest is known from the last refresh, or from the end of its
+    stream. One that is refreshed only once may search `look_back` forecasts further, in all.
+    """
+
+    def __init__(self, prefix: str, look_back: int = 0) -> None:
+        self._look_back = look_back
         self._prefix = prefix
         self._streams: dict[str, _Stream] = {}
 
@@ -98,7 +113,7 @@ class Overview:
         """How many streams there are."""
         return len(self._streams)
 
-    def assets(self) -> list[Asset]:
+    def assets(self) -> list[AssetOverview]:
         """Every asset of every stream."""
         return [asset for stream in self._streams.values() for asset in stream.assets.values()]
 
@@ -106,10 +121,10 @@ class Overview:
         """The newest forecasts of each stream."""
         return {name: [a.latest for a in s.assets.values()] for name, s in self._streams.items()}
 
-    def breaks(self) -> list[tuple[str, str, Break]]:
-        """The breaks published last, newest first, each with its stream and entry id."""
-        found = [(name, *pair) for name, s in self._streams.items() for pair in s.breaks]
-        return heapq.nlargest(RECENT_BREAKS, found, key=lambda item: order(item[1]))
+    def breaks(self) -> list[PublishedEvent]:
+        """The breaks published last, newest first."""
+        found = [each for stream in self._streams.values() for each in stream.breaks]
+        return heapq.nlargest(RECENT_BREAKS, found, key=lambda each: order(each.entry))
 
     def last_published(self) -> float | None:
         """When the newest forecast was published, in seconds on the server's clock."""
@@ -130,9 +145,11 @@ class Overview:
         pipeline = redis.pipeline(transaction=False)
         for stream in streams:
             pipeline.xrevrange(stream.keys("forecasts"), count=1).hlen(stream.keys("latest"))
+            pipeline.hgetall(stream.keys(OVER_LIMIT))
+        heads = _rows(pipeline, 3)
         moved = [
             (stream, version)
-            for stream, (head, size) in zip(streams, _rows(pipeline, 2), strict=True)
+            for stream, (head, size, _) in zip(streams, heads, strict=True)
             if (version := (head[0][0] if head else b"", size)) != stream.version
         ]
         for stream, (_, size) in moved:
@@ -148,55 +165,47 @@ class Overview:
             for event in _scan(redis, stream.keys("last_break"), last_breaks, BREAK):
                 if event.asset in assets:
                     assets[event.asset].last_break = event
-            self._find_previous(redis, stream, assets, tail)
+            searched = len(tail)
+            if self._look_back:
+                searched = 3 * len(assets) + self._look_back // len(self._streams)
+            _find_previous(assets, islice(_backwards(redis, stream.keys, tail), searched))
             events = ((entry.decode(), decoded(BREAK, f.get(b"data"))) for entry, f in breaks)
-            stream.breaks = standing(redis, stream.keys, (pair for pair in events if pair[1]))
+            readable = ((entry, event) for entry, event in events if event)
+            stream.breaks = standing(redis, stream.keys, readable)
             stream.assets, stream.version = assets, version
-
-    def _find_previous(
-        self, redis: Any, stream: _Stream, assets: dict[str, Asset], tail: list
-    ) -> None:
-        """Search the stream backwards, from its `tail`, for the forecasts before the newest.
-
-        One that the last refresh saw is kept, unless it has been revised since.
-        """
-        wanted = {
-            (name, asset.latest.seq - 1)
-            for name, asset in assets.items()
-            if asset.previous is None
-            and asset.latest.seq > 1
-            and (name not in stream.assets or stream.assets[name].latest != asset.latest)
-        }
-        unsure = {
-            (name, asset.previous.seq)
-            for name, asset in assets.items()
-            if asset.previous and stream.assets[name].latest != asset.latest
-        }
-        seen = order(stream.version[0] or b"0-0")
-        budget = 3 * len(assets) + _LOOK_BACK // len(self._streams)
-        while tail:
-            for _, fields in tail:
-                data = fields.get(b"data", b"")
-                brief = decoded(BRIEF, data) if wanted or b'"revision"' in data else None
-                if brief and ((found := (brief.asset, brief.seq)) in wanted or found in unsure):
-                    wanted.discard(found)
-                    unsure.discard(found)
-                    assets[brief.asset].previous = brief
-            budget -= len(tail)
-            if budget <= 0 or not (wanted or (unsure and order(tail[-1][0]) > seen)):
-                return
-            key, before = stream.keys("forecasts"), b"(" + tail[-1][0]
-            tail = redis.xrevrange(key, before, count=min(budget, _PIECE))
+        # A limit may be crossed with no new forecast, once a history is in.
+        for stream, (_, _, over_limit) in zip(streams, heads, strict=True):
+            for name, asset in stream.assets.items():
+                data = over_limit and over_limit.get(name.encode())
+                asset.over = standing_crossings(data) if data else ()
 
 
-def _follow(stream: _Stream, brief: Brief) -> Asset:
+def _backwards(redis: Any, keys: Keys, tail: list[Any]) -> Iterator[bytes]:
+    """A stream's forecasts, from its `tail` back. No more is read until it is asked for."""
+    while tail:
+        yield from (fields.get(b"data", b"") for _, fields in tail)
+        tail = redis.xrevrange(keys("forecasts"), b"(" + tail[-1][0], count=_PIECE)
+
+
+def _find_previous(assets: dict[str, AssetOverview], newest_first: Iterator[bytes]) -> None:
+    """Of each forecast before an asset's newest, take the last revision that is among these."""
+    wanted = {(name, each.latest.seq - 1) for name, each in assets.items() if each.latest.seq > 1}
+    for data in newest_first:
+        if not wanted:
+            return
+        if (brief := decoded(BRIEF, data)) and (brief.asset, brief.seq) in wanted:
+            wanted.remove((brief.asset, brief.seq))
+            assets[brief.asset].previous = brief
+
+
+def _follow(stream: _Stream, brief: Brief) -> AssetOverview:
     known = stream.assets.get(brief.asset)
     previous = None
     if known and (known.latest == brief or (brief.revision and known.latest.seq == brief.seq)):
         previous = known.previous
     elif known and known.latest.seq == brief.seq - 1:
         previous = known.latest
-    return Asset(stream.keys.stream, brief, previous)
+    return AssetOverview(stream.keys.stream, brief, previous)
 
 
 def newest(redis: Any, streams: Sequence[Keys]) -> Iterator[tuple[Keys, list[Brief]]]:

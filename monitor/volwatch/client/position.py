@@ -34,29 +34,29 @@ class MissedMessages(Exception):
         return f"{self.count:,} unread messages of {self.stream!r} were trimmed"
 
 
-class Mark(NamedTuple):
+class Offset(NamedTuple):
     """The last entry taken from a stream, and its rank among all ever added, if that is known."""
 
     entry: Annotated[str, msgspec.Meta(pattern=r"\A[0-9]{1,20}-[0-9]{1,20}\Z")]
     rank: Annotated[int, msgspec.Meta(ge=0)] | None
 
 
-BEGINNING = Mark("0-0", 0)
+BEGINNING = Offset("0-0", 0)
 
 
 class _Saved(msgspec.Struct):
     v: int
     of: str
-    marks: dict[str, Mark]
+    offsets: dict[str, Offset] = msgspec.field(name="marks")  # As users have saved it.
 
 
-def save(output: str, marks: dict[str, Mark]) -> str:
-    """The marks in one output, such as `forecasts`, as text that `load` takes back."""
-    return msgspec.json.encode(_Saved(1, output, marks)).decode()
+def save(output: str, offsets: dict[str, Offset]) -> str:
+    """The offsets in one output, such as `forecasts`, as text that `load` takes back."""
+    return msgspec.json.encode(_Saved(v=1, of=output, offsets=offsets)).decode()
 
 
-def load(output: str, position: str) -> dict[str, Mark]:
-    """The marks that `save` was given."""
+def load(output: str, position: str) -> dict[str, Offset]:
+    """The offsets that `save` was given."""
     try:
         saved = msgspec.json.decode(position, type=_Saved)
     except (msgspec.DecodeError, TypeError):
@@ -65,7 +65,7 @@ def load(output: str, position: str) -> dict[str, Mark]:
         raise InputError("this position was saved by a newer version of volwatch")
     if saved.of != output:
         raise InputError(f"this position is in the {saved.of}, not in the {output}")
-    return saved.marks
+    return saved.offsets
 
 
 def order(entry: str | bytes) -> tuple[int, ...]:
@@ -79,19 +79,19 @@ def trimmed(info: dict[str, Any]) -> int:
 
 
 def advance(
-    stream: str, mark: Mark, entries: Sequence[Entry], info: dict[str, Any] | None
-) -> Iterator[tuple[Mark, dict[bytes, bytes] | MissedMessages]]:
-    """Each of the `entries` read after `mark` with its own mark, led by any loss before them.
+    stream: str, offset: Offset, entries: Sequence[Entry], info: dict[str, Any] | None
+) -> Iterator[tuple[Offset, dict[bytes, bytes] | MissedMessages]]:
+    """Each of the `entries` read after `offset` with its own offset, led by any loss before them.
 
     `info` is the stream's XINFO, taken after the read. It tells how many entries came before
-    these. More than the mark's rank means that some were trimmed unread; fewer, that the stream
+    these. More than the offset's rank means that some were trimmed unread; fewer, that the stream
     was deleted or rolled back.
     """
-    rank = mark.rank
+    rank = offset.rank
     overtaken = False
     if info is None:
         rank = None
-    elif (oldest := _oldest(info)) > order(mark.entry):
+    elif (oldest := _oldest(info)) > order(offset.entry):
         overtaken = True
         if oldest > order(entries[-1][0]):
             # All that was read has been trimmed since, so its ranks cannot be told.
@@ -102,15 +102,15 @@ def advance(
     elif rank is not None and info["entries-added"] < rank + len(entries):
         rank = None
 
-    if mark.rank is None:
+    if offset.rank is None:
         if overtaken and rank:
-            yield Mark(mark.entry, rank), MissedMessages(stream, None)
-    elif rank != mark.rank:
-        count = rank - mark.rank if overtaken and rank and rank > mark.rank else None
-        yield Mark(mark.entry, rank), MissedMessages(stream, count)
+            yield Offset(offset.entry, rank), MissedMessages(stream, None)
+    elif rank != offset.rank:
+        count = rank - offset.rank if overtaken and rank and rank > offset.rank else None
+        yield Offset(offset.entry, rank), MissedMessages(stream, count)
     for entry, fields in entries:
         rank = None if rank is None else rank + 1
-        yield Mark(entry.decode(), rank), fields
+        yield Offset(entry.decode(), rank), fields
 
 
 def _oldest(info: dict[str, Any]) -> tuple[float, ...]:

@@ -11,7 +11,7 @@ from volwatch.client.position import order
 from volwatch.client.steps import run
 from volwatch.records.keys import Keys
 from volwatch.records.rejects import Reject
-from volwatch.store.roster import has_reader
+from volwatch.store.roster import has_reader, has_starter
 
 # Seconds to wait for a daemon that is alive but processes nothing, as when Redis is full.
 _PATIENCE = 10.0
@@ -24,6 +24,7 @@ class Receipt:
 
     def __init__(self, redis: Any, keys: Keys) -> None:
         self.processed = 0
+        self.daemon_is_starting = False
         self._redis = redis
         self._keys = keys
         # Each batch's ids as one text, with spaces around each: far smaller than a set.
@@ -43,7 +44,10 @@ class Receipt:
         offset, moved_at = "", time.monotonic()
         while True:
             # Asked first, so that the last commit of a daemon that then stops is still counted.
-            is_read = has_reader(self._redis, self._keys)
+            is_starting = has_starter(self._redis, self._keys)
+            has_begun = has_reader(self._redis, self._keys)
+            self.daemon_is_starting = is_starting and not has_begun
+            is_read = is_starting or has_begun
             before, offset = offset, run(answers.offset(self._keys), self._redis)
             if offset != before:
                 moved_at = time.monotonic()

@@ -8,13 +8,18 @@ from typing import Any, SupportsFloat, TypeVar
 import msgspec
 
 from volwatch import settings
+from volwatch.client import positions
 from volwatch.client.cursor import Cursor, known_streams
 from volwatch.client.steps import Steps, ask
+from volwatch.records.announcements import announcement_of
 from volwatch.records.errors import InputError
+from volwatch.records.holdings import Holding
 from volwatch.records.keys import Keys
 from volwatch.records.messages import Break, Forecast
 from volwatch.records.observations import OPTIONAL_NUMBERS
+from volwatch.records.rejects import Refusal
 from volwatch.records.times import parse_time
+from volwatch.settings.portfolios import checked_book
 from volwatch.settings.server import Server
 
 Message = TypeVar("Message", Forecast, Break)
@@ -80,6 +85,24 @@ def send(
         fields += ["correct", "1"]
     (entry,) = yield from ask([("XADD", stream, "*", *fields)])
     return str(entry.decode())
+
+
+def schedule(stream: str, asset: str, time: Time, kind: str, cancel: bool) -> Steps[str]:
+    """Add an announcement, or its cancellation, and give the entry's id."""
+    if not (isinstance(asset, str) and isinstance(kind, str)):
+        raise InputError("asset must be a name or a glob, and kind a word such as earnings")
+    try:
+        fields = announcement_of(asset, kind, _time(time)).entry + ("cancel", "1") * bool(cancel)
+    except Refusal as refusal:
+        raise InputError(refusal.detail) from None
+    (entry,) = yield from ask([("XADD", stream, "*", *fields)])
+    return str(entry.decode())
+
+
+def set_positions(server: Server, name: str, book: Any) -> Steps[str | None]:
+    """Queue a portfolio's new positions, and give a warning if some of their assets are unknown."""
+    holdings = [Holding(checked_book(book))]
+    return (yield from positions.send(server, positions.bare_name(name), holdings)).warning
 
 
 def latest(server: Server, asset: str) -> Steps[Forecast | None]:

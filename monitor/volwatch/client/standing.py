@@ -5,27 +5,33 @@ has retracted, and for each asset that was reset, the id up to which its events 
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from volwatch.client.position import order
 from volwatch.records.keys import Keys, reset_mark, retraction_mark
 from volwatch.records.messages import Break
 
 
-def standing(
-    redis: Any, keys: Keys, events: Iterable[tuple[str, Break]]
-) -> list[tuple[str, Break]]:
+class PublishedEvent(NamedTuple):
+    """A break or shock of an input `stream`, and the id of its `entry` in the stream of breaks."""
+
+    stream: str
+    entry: str
+    event: Break
+
+
+def standing(redis: Any, keys: Keys, events: Iterable[tuple[str, Break]]) -> list[PublishedEvent]:
     """Of events with their entry ids, newest first, those that stand, each once."""
-    newest: dict[str, tuple[str, Break]] = {}
+    newest: dict[str, PublishedEvent] = {}
     for entry, event in events:
-        newest.setdefault(event.id, (entry, event))
+        newest.setdefault(event.id, PublishedEvent(stream=keys.stream, entry=entry, event=event))
     if not newest:
         return []
     found = list(newest.values())
-    retracted = redis.hmget(keys("withdrawn"), [retraction_mark(event.id) for _, event in found])
-    resets = redis.hmget(keys("withdrawn"), [reset_mark(event.asset) for _, event in found])
+    retracted = redis.hmget(keys("withdrawn"), [retraction_mark(each.event.id) for each in found])
+    resets = redis.hmget(keys("withdrawn"), [reset_mark(each.event.asset) for each in found])
     return [
-        (entry, event)
-        for (entry, event), is_retracted, reset in zip(found, retracted, resets, strict=True)
-        if not is_retracted and order(entry) > order(reset or "0-0")
+        each
+        for each, is_retracted, reset in zip(found, retracted, resets, strict=True)
+        if not is_retracted and order(each.entry) > order(reset or "0-0")
     ]

@@ -7,10 +7,11 @@ from typing import Any, Literal
 
 from volwatch.records.keys import Keys
 from volwatch.returns.past import PastReturn
-from volwatch.returns.track import Track
+from volwatch.returns.price_state import PriceState
 from volwatch.settings import Settings
 from volwatch.settings.portfolios import PORTFOLIO
-from volwatch.store.assets import read_assets, read_tracks
+from volwatch.state.stored import StoredAsset
+from volwatch.store.assets import read_assets, read_recent
 from volwatch.store.roster import matches
 
 # Only log returns of prices are known to be fractions, which can be shown as percentages.
@@ -24,19 +25,21 @@ def units(redis: Any, settings: Settings, stream: str, assets: Sequence[str]) ->
     """
     keys, differences = Keys(settings.prefix, stream), settings.for_stream(stream).differences
     if matches(stream, settings.streams):
-        tracks = read_tracks(redis, keys, assets)
-        return {name: _unit(name, track, differences) for name, track in tracks}
+        records = read_recent(redis, keys, assets)
+        return {name: _unit(name, record.price_state, differences) for name, record in records}
     # Another daemon's settings are not known, but its prices give them away.
-    return {
-        each.name: _unit(each.name, each.recent.track, _are_differences(each.rows, differences))
-        for each in read_assets(redis, keys, assets)
-    }
+    return {each.name: unit_of(each, differences) for each in read_assets(redis, keys, assets)}
 
 
-def _unit(asset: str, track: Track, differences: bool) -> Unit:
+def unit_of(state: StoredAsset, differences: bool) -> Unit:
+    """That of a stored asset. `differences` is believed unless its prices show otherwise."""
+    return _unit(state.name, state.recent.price_state, _are_differences(state.rows, differences))
+
+
+def _unit(asset: str, price_state: PriceState, differences: bool) -> Unit:
     if asset.startswith(PORTFOLIO):
         return "amount"
-    if track.price is None:
+    if price_state.price is None:
         return "as_given"
     return "difference" if differences else "log_return"
 

@@ -22,7 +22,7 @@ _GATHERING = 1.5
 
 
 @dataclass(slots=True)
-class _Run:
+class _UnusedEntries:
     """A stream's entries since the last that was of use."""
 
     since: float
@@ -44,7 +44,7 @@ class InputWatch:
     """Looks at each commit of one worker."""
 
     def __init__(self) -> None:
-        self._runs: dict[Stream, _Run] = {}
+        self._runs: dict[Stream, _UnusedEntries] = {}
         self._has_worked: set[str] = set()
         self._told_fruitless: set[str] = set()
         self._told_mixed: set[str] = set()
@@ -52,11 +52,11 @@ class InputWatch:
 
     def committed(self, stream: Stream, commit: Commit, now: float) -> None:
         """Take in a commit. Empty ones count too: they are this watch's clock."""
-        self._namesakes.add(stream.name, commit.outcome.assets, now)
+        self._namesakes.add(stream.name, commit.result.assets, now)
         if stream.name not in self._told_fruitless:
             self._watch_yield(stream, commit, now)
         if stream.name not in self._told_mixed:
-            mixed = (r for r in commit.outcome.rejects if r.reason == Reason.MIXED_SERIES)
+            mixed = (r for r in commit.result.rejects if r.reason == Reason.MIXED_SERIES)
             if reject := next(mixed, None):
                 self._told_mixed.add(stream.name)
                 stream.warn("it mixes series, and all but one are rejected: %s", reject.detail)
@@ -66,24 +66,24 @@ class InputWatch:
         self._runs.pop(stream, None)
 
     def _watch_yield(self, stream: Stream, commit: Commit, now: float) -> None:
-        outcome = commit.outcome
-        unused = len({reject.source_id for reject in outcome.rejects}) + outcome.passed_over.total()
-        if outcome.assets or len(commit.entries) > unused:
+        result = commit.result
+        unused = len({reject.source_id for reject in result.rejects}) + result.passed_over.total()
+        if result.assets or len(commit.entries) > unused:
             self._has_worked.add(stream.name)
             self._runs.pop(stream, None)
         elif commit.entries:
-            run = self._runs.setdefault(stream, _Run(now))
+            run = self._runs.setdefault(stream, _UnusedEntries(now))
             run.entries += len(commit.entries)
-            run.rejects.update(reject.reason for reject in outcome.rejects)
-            run.details |= {reject.reason: reject.detail for reject in outcome.rejects}
-            run.passed_over += outcome.passed_over
+            run.rejects.update(reject.reason for reject in result.rejects)
+            run.details |= {reject.reason: reject.detail for reject in result.rejects}
+            run.passed_over += result.passed_over
         if stream in self._runs and self._is_too_long(stream, self._runs[stream], now):
             run = self._runs.pop(stream)
             self._told_fruitless.add(stream.name)
             cause = run.commonest_cause()
             stream.warn("none of its last %d entries was used; %s", run.entries, cause)
 
-    def _is_too_long(self, stream: Stream, run: _Run, now: float) -> bool:
+    def _is_too_long(self, stream: Stream, run: _UnusedEntries, now: float) -> bool:
         if stream.name in self._has_worked:
             return run.rejects.total() >= _REJECTS_AFTER_SUCCESS
         return run.entries >= _ENTRIES or now - run.since >= _SECONDS

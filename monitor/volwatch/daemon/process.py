@@ -4,13 +4,15 @@ import atexit
 import gc
 import os
 import threading
+import time
 from concurrent.futures import Future
 from typing import TYPE_CHECKING
 
+from volwatch.daemon.leasing.leases import Keeper
 from volwatch.daemon.metrics import Metrics, Snapshot
 from volwatch.daemon.stop import Stop
 from volwatch.daemon.worker import Worker
-from volwatch.records.keys import portfolios_stream
+from volwatch.portfolios.live.process import PortfolioProcess
 from volwatch.settings import Settings
 
 if TYPE_CHECKING:
@@ -35,6 +37,8 @@ class InProcess:
 
     def run(self, stop: Stop) -> None:
         """Compile or load the engine, and work until told to stop."""
+        settings, started_at = self._settings, time.time()
+        keeper = Keeper(settings)
         # The compiler cannot be interrupted, so it gets a thread that a stop can leave behind.
         opened: Future[Pipeline] = Future()
         threading.Thread(target=self._open, args=(opened,), name="compile", daemon=True).start()
@@ -43,30 +47,22 @@ class InProcess:
                 # An orderly exit would tear LLVM down under that thread, and crash.
                 atexit.register(os._exit, 0)
                 return
+            keeper.announce_start()
             stop.wait(0.01)
         pipeline = opened.result()
         # A batch makes thousands of short-lived containers, and no cycles. Left alone, the
         # collector would walk the compiler's objects and every asset again and again.
         gc.freeze()
         gc.set_threshold(100_000)
-        if not self._settings.portfolio:
-            self._worker = Worker(self._settings, pipeline, self._metrics)
-            self._worker.run(stop)
-            return
-        from volwatch.portfolios.live.feeder import Feeder
-
-        streams = (*self._settings.streams, portfolios_stream(self._settings.prefix))
-        self._worker = Worker(
-            self._settings.model_copy(update={"streams": streams}), pipeline, self._metrics
-        )
-        with Feeder(self._settings, self._worker.holds):
+        self._worker = Worker(settings, pipeline, self._metrics, keeper)
+        with PortfolioProcess(settings, self._worker.holds, started_at):
             self._worker.run(stop)
 
     def _open(self, opened: "Future[Pipeline]") -> None:
         workers = self._settings.workers
         try:
             from volwatch.daemon.warm_up import warm_up
-            from volwatch.portfolios.books.pipeline import PortfolioPipeline
+            from volwatch.portfolios.live.updates import PortfolioPipeline
             from volwatch_engine.bank.threads import cores
 
             threads = None if workers == 1 else max(1, cores() // workers)

@@ -1,4 +1,8 @@
-"""Decide how much to read from which streams: fairly, and in bounded memory and time."""
+"""Decide how much to read from which streams: fairly, and in bounded memory and time.
+
+One XREAD cannot wait on several slots of a cluster, so streams in several slots are polled. Redis's
+work for a read grows with the streams in it, by about 3 microseconds each.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -6,7 +10,7 @@ from typing import Any
 
 from volwatch.daemon.stream import Stream
 from volwatch.feeds import Entry
-from volwatch.store.wire import MOST_ARGUMENTS, Request, TooLarge, slot
+from volwatch.store.nodes import MOST_ARGUMENTS, Request, TooLarge, slot
 
 # The most bytes of entries in one round, unless it reads a single entry.
 BYTES = 16 << 20

@@ -14,14 +14,14 @@ from volwatch.records.errors import InputError
 from volwatch.settings import Settings
 from volwatch.store.connection import FAILURES, Backoff, explain, is_mistake
 from volwatch.store.embedded import Embedded
-from volwatch.store.wire import Late
+from volwatch.store.nodes import Late
 from volwatch.terminal import logs
 
 log = logging.getLogger(__name__)
 
 
 def serve(settings: Settings) -> None:
-    """Run until SIGTERM or SIGINT. Call it from the main thread."""
+    """Run until SIGTERM, SIGINT or SIGHUP. Call it from the main thread."""
     logs.configure(settings)
     check_names(settings)
     embedded = None if settings.redis else Embedded(settings.data_dir, settings.embedded_port)

@@ -6,7 +6,7 @@ from typing import Self
 
 
 class Stop:
-    """A context in which SIGTERM and SIGINT set `requested`.
+    """A context in which SIGTERM, SIGINT and SIGHUP set `requested`.
 
     It is a plain flag, since a signal handler that takes a lock, as an Event does, can deadlock.
     """
@@ -15,7 +15,11 @@ class Stop:
         self.requested = False
 
     def __enter__(self) -> Self:
-        self._before = {s: signal.signal(s, self._handle) for s in (signal.SIGTERM, signal.SIGINT)}
+        numbers = [signal.SIGTERM, signal.SIGINT]
+        # Under nohup it is ignored, so that the process outlives its terminal.
+        if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            numbers.append(signal.SIGHUP)
+        self._before = {number: signal.signal(number, self._handle) for number in numbers}
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -7,13 +7,14 @@ from typing import Any
 
 from volwatch.daemon.commit import Commit, CommitCommands
 from volwatch.daemon.leasing.leases import Grant
-from volwatch.daemon.restore import Restoration
+from volwatch.daemon.limits import LimitWatch
+from volwatch.daemon.stored_state import Restoration
 from volwatch.feeds import Entries
 from volwatch.records.ids import arrival_of
 from volwatch.records.keys import Keys
 from volwatch.records.observations import NO_TIME
 from volwatch.settings import Settings
-from volwatch.store.wire import Request
+from volwatch.store.nodes import Request
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +51,7 @@ class Stream:
         self.grant = grant
         self.lost, self.replaced = grant.lost, grant.replaced
         self.queue = deque([Commit()])
+        self.limits = LimitWatch(settings, name)
         self.restoration: Restoration | None = None
         self.wanted: list[tuple[Any, ...]] = []
         self.live = False

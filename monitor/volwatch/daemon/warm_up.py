@@ -1,5 +1,7 @@
 """Compile the road of entries before the first of them, which would hold up every stream."""
 
+from typing import Any
+
 from volwatch.feeds import Feed
 from volwatch.feeds.batches.replies import ReplyReader
 from volwatch.records.ids import FIRST_ID
@@ -17,6 +19,6 @@ def warm_up(settings: Settings) -> None:
     reader.gets()
     fields = {b"asset": b"A", b"price": b"1"}
     entries = [(b"%d-0" % (FIRST_ID + 1000 * second), fields) for second in range(_TICKS)]
-    observations = Feed("", {}).observations(entries, [])
+    observations: Any = Feed("", {}).observations(entries, [])
     if any(settings.under(pattern).bar for pattern in (None, *settings.stream)):
         Converter(Settings(bar="1s"), live=True).take(observations, Batch(), room=1)

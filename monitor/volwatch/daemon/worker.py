@@ -18,14 +18,14 @@ from volwatch.daemon.input_watch import InputWatch
 from volwatch.daemon.leasing.leases import Grant, Keeper
 from volwatch.daemon.metrics import Metrics
 from volwatch.daemon.read_planner import ReadPlanner
-from volwatch.daemon.restore import restore
 from volwatch.daemon.stop import Stop
+from volwatch.daemon.stored_state import restore
 from volwatch.daemon.stream import Stream
 from volwatch.feeds import Entry
 from volwatch.settings import Settings
 from volwatch.state import NewerFormat
 from volwatch.store.connection import FAILURES, Backoff
-from volwatch.store.wire import Late, Wire, request
+from volwatch.store.nodes import Connections, Late, request
 
 if TYPE_CHECKING:
     from volwatch.tracking.pipeline import Pipeline
@@ -41,7 +41,9 @@ _FAREWELL = 3.0
 class Worker:
     """Owns some streams, and runs their entries through one pipeline."""
 
-    def __init__(self, settings: Settings, pipeline: "Pipeline", metrics: Metrics) -> None:
+    def __init__(
+        self, settings: Settings, pipeline: "Pipeline", metrics: Metrics, keeper: Keeper
+    ) -> None:
         # This loads the compiler, which --help must not wait for.
         from volwatch.feeds.batches.replies import ReplyReader
 
@@ -50,8 +52,8 @@ class Worker:
         self._metrics = metrics
         self._health = Health(settings, metrics)
         self._input_watch = InputWatch()
-        self._keeper = Keeper(settings)
-        self._wire = Wire(settings, ReplyReader)
+        self._keeper = keeper
+        self._connections = Connections(settings, ReplyReader)
         self._planner = ReadPlanner(
             settings.batch_size, settings.cluster, "batch_size" not in settings.model_fields_set
         )
@@ -101,13 +103,13 @@ class Worker:
                 pass
         finally:
             self._keeper.leave()
-            self._wire.close()
+            self._connections.close()
 
     def _round(self, reading: bool) -> bool:
         """One exchange. False if it neither did anything nor waited for entries."""
         retry = reading and time.monotonic() >= self._retry_at
         streams = [s for s in self._streams.values() if retry or not s.failure]
-        streams = [s for s in streams if not self._wire.is_late(s.name)]
+        streams = [s for s in streams if not self._connections.is_late(s.name)]
         committing = [s for s in streams if s.queue]
         working = [s for s in streams if not s.failure] if reading else []
         restoring = [s for s in working if s.restoration][:_RESTORED_AT_ONCE]
@@ -120,9 +122,9 @@ class Worker:
         requests += self._planner.plan([s for s in working if s.live and len(s.queue) < 2], wait_ms)
         if not requests and not self._unprocessed:
             return False
-        self._wire.send(requests)
+        self._connections.send(requests)
         self._process()
-        replies = self._wire.replies(self._planner.limit)
+        replies = self._connections.replies(self._planner.limit)
         for stream in committing:
             self._settle(stream, next(replies))
         for stream in restoring:
@@ -137,7 +139,7 @@ class Worker:
         self._read_at = time.monotonic()
         if replies:
             self._read_failed = any(isinstance(reply, RedisError) for reply in replies)
-        for stream, found in self._planner.results(replies, self._wire.received):
+        for stream, found in self._planner.results(replies, self._connections.received):
             if isinstance(found, Exception):
                 self._stall(stream, found)
             elif self._owns(stream) and not stream.failure:
@@ -152,10 +154,12 @@ class Worker:
         batches, self._unprocessed = self._unprocessed, {}
         if batches:
             started = time.monotonic()
-            outcomes = self._pipeline.process({s.name: entries for s, entries in batches.items()})
+            results = self._pipeline.process({s.name: entries for s, entries in batches.items()})
             for stream, entries in batches.items():
-                stream.queue.append(Commit(outcomes[stream.name], entries, self._read_at))
-            messages = sum(len(each.assets) + len(each.rejects) for each in outcomes.values())
+                result = results[stream.name]
+                limits = stream.limits.judge(result, time.monotonic())
+                stream.queue.append(Commit(result, entries, self._read_at, limits=limits))
+            messages = sum(len(each.assets) + len(each.rejects) for each in results.values())
             seconds = time.monotonic() - started
             self._planner.timed(sum(map(len, batches.values())), messages, seconds)
 
@@ -173,14 +177,14 @@ class Worker:
         now = time.monotonic()
         commit = stream.confirm(standing[0], standing[1], now)
         self._input_watch.committed(stream, commit, now)
-        if commit.entries or commit.outcome.assets:
+        if commit.entries or commit.result.assets:
             self._metrics.committed(
-                stream.name, commit.outcome, commit.entries, now - commit.read_at
+                stream.name, commit.result, commit.entries, now - commit.read_at
             )
         if commit.damaged:
             self._metrics.damaged(len(commit.damaged))
         if not stream.live and not stream.restoration:
-            stream.restoration = restore(self._pipeline, stream.keys)
+            stream.restoration = restore(self._pipeline, stream.keys, stream.limits)
             stream.wanted = next(stream.restoration)
 
     def _count_gaps(self, stream: Stream, lost: int, replaced: int) -> None:
@@ -209,7 +213,7 @@ class Worker:
                 stream.warn("the state of %s is damaged, and is set aside: %s", name, cause)
             stream.queue.append(Commit(damaged=finished.value))
             with suppress(*FAILURES):
-                self._metrics.recall(self._wire.client, stream.keys)
+                self._metrics.recall(self._connections.client, stream.keys)
             assets = self._pipeline.count(stream.name)
             self._metrics.owned(stream.name, assets, 0, 0.0)
             stream.tell("taken with %d assets, after %s", assets, stream.cursor.decode())
@@ -242,10 +246,10 @@ class Worker:
         keeper.worker_seen = now
         if keeper.master != self._master:
             self._master = keeper.master
-            self._wire.close()
+            self._connections.close()
         self._follow(keeper.grants)
         streams = self._streams.values()
-        self._close_quiet(now)
+        self._attend_caught_up(now)
         for stream in streams:
             if now - stream.committed_at > _PROBE_AFTER and stream.live:
                 stream.probe()
@@ -277,9 +281,14 @@ class Worker:
         self._grants = grants
         self._read_failed = False
 
-    def _close_quiet(self, now: float) -> None:
+    def _attend_caught_up(self, now: float) -> None:
+        """Do what waits for a pause in a stream: close its quiet bars, and judge its history."""
         for stream in self._streams.values():
             if stream.read_until and stream not in self._unprocessed:
                 closed = self._pipeline.close_quiet([stream.name], stream.read_until)
-                stream.queue.extend(Commit(outcome, read_at=now) for outcome in closed.values())
+                for result in closed.values():
+                    limits = stream.limits.judge(result, None)
+                    stream.queue.append(Commit(result, read_at=now, limits=limits))
+                if limits := stream.limits.caught_up(now):
+                    stream.queue.append(Commit(limits=limits))
                 stream.read_until = 0

@@ -5,14 +5,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import nan
 from typing import Any, Self
 
+from msgspec.structs import asdict
+
 from volwatch.feeds.batches.entries import Entries
 from volwatch.feeds.formats import cryptofeed, native, nautilus
 from volwatch.feeds.maps import FieldMap, paths_of
 from volwatch.feeds.values import Entry, Fields, PassedOver, Reading, is_true
+from volwatch.records.announcements import Announcement, ScheduleEntry
 from volwatch.records.ids import arrival_of
 from volwatch.records.observations import NO_TIME, Observation
 from volwatch.records.rejects import MAX_ENTRY_BYTES, MAX_SIZE, Reason, Refusal, Reject
-from volwatch.records.updates import Update, midpoint
+from volwatch.records.updates import PartialObservation, midpoint
 from volwatch.settings.intake import Intake
 
 __all__ = ["Entries", "Entry", "Feed"]
@@ -44,8 +47,8 @@ class Feed:
         entries: Sequence[Entry],
         rejects: list[Reject],
         passed_over: Counter[str] | None = None,
-    ) -> Iterable[Observation]:
-        """What the entries observe.
+    ) -> Iterable[Observation | ScheduleEntry]:
+        """What the entries observe or announce.
 
         When its turn comes, a bad entry is added to `rejects`, and one that holds no observation
         is counted in `passed_over`, by what it is instead.
@@ -61,7 +64,7 @@ class Feed:
 
     def _one_by_one(
         self, entries: Entries, rejects: list[Reject], passed_over: Counter[str]
-    ) -> Iterator[Observation]:
+    ) -> Iterator[Observation | ScheduleEntry]:
         for entry_id, fields in entries:
             source = entry_id.decode()
             try:
@@ -75,6 +78,12 @@ class Feed:
             arrival = arrival_of(entry_id, entries.clock_ms)
             history = b"history" in fields and is_true(fields[b"history"])
             for reading in readings:
+                if isinstance(reading, Announcement):
+                    cancel = is_true(fields.get(b"cancel", b""))
+                    yield ScheduleEntry(
+                        reading, cancel=cancel, arrival=arrival, source=source, history=history
+                    )
+                    continue
                 if isinstance(reading, Refusal):
                     # Its traceback makes a cycle, which would keep the whole batch in memory.
                     rejects.append(reading.with_traceback(None).of(source))
@@ -84,7 +93,7 @@ class Feed:
                 except Refusal as refusal:
                     rejects.append(refusal.of(source))
 
-    def _read(self, fields: Fields) -> Sequence[Reading | Refusal]:
+    def _read(self, fields: Fields) -> Sequence[Reading | Announcement | Refusal]:
         size = len(b"".join(fields)) + len(b"".join(fields.values()))
         if size > MAX_ENTRY_BYTES:
             raise Refusal(
@@ -93,13 +102,13 @@ class Feed:
         if self._map and self._map.recognises(fields):
             return self._map.read(fields)
         if b"asset" in fields:
-            return [native.read(fields)]
+            return [_read_own(fields)]
         if cryptofeed.recognises(fields):
             return [cryptofeed.read(fields)]
         if nautilus.recognises(fields):
             return [nautilus.read(fields)]
         # Whichever reader the user meant will say what is missing.
-        return self._map.read(fields) if self._map else [native.read(fields)]
+        return self._map.read(fields) if self._map else [_read_own(fields)]
 
     def _observation(
         self, reading: Reading, arrival: int, source: str, history: bool
@@ -116,14 +125,25 @@ class Feed:
             if not reading.keeps_adjust:
                 raise
             value, is_quote = nan, False
-        common = (reading.asset, value, reading.is_price, time, timed, arrival, source, history)
         optional: Mapping[str, Any] = reading.optional or {}
-        if reading.correct or not (is_quote or reading.forming or reading.series):
-            return Observation(*common, reading.correct, **optional)
-        return Update(
-            *common,
-            False,
+        plain = Observation(
+            asset=reading.asset,
+            value=value,
+            is_price=reading.is_price,
+            time=time,
+            timed=timed,
+            arrival=arrival,
+            source=source,
+            history=history,
+            correct=reading.correct,
             **optional,
+        )
+        if reading.correct and is_quote:
+            return PartialObservation(**asdict(plain), bid=reading.bid, ask=reading.ask)
+        if reading.correct or not (is_quote or reading.forming or reading.series):
+            return plain
+        return PartialObservation(
+            **asdict(plain),
             bid=reading.bid,
             ask=reading.ask,
             forming=reading.forming,
@@ -140,3 +160,9 @@ class Feed:
         if quote.correct:
             raise Refusal(Reason.MISSING_FIELD, "a correction needs both sides of its quote")
         return given[0]
+
+
+def _read_own(fields: Fields) -> Reading | Announcement:
+    return (
+        native.read_announcement(fields) if native.is_announcement(fields) else native.read(fields)
+    )

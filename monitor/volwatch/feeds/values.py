@@ -23,7 +23,7 @@ _OPTIONAL_KEYS = {field.encode(): field for field in OPTIONAL_NUMBERS}
 
 
 class Reading(msgspec.Struct, gc=False):
-    """One observation as its message gives it. The fields are those of an `Update`, but for these.
+    """One observation as its message gives it: the fields of a `PartialObservation`, and these.
 
     Attributes
     ----------

@@ -1,13 +1,14 @@
 """Say what was taken for what in a file, and what was left out."""
 
 from volwatch.files.cells.vocabulary import CANDLE
-from volwatch.files.columns.column import Header, listed
+from volwatch.files.columns.column import Header
 from volwatch.files.layout.blocks import Block
-from volwatch.files.layout.values import Series, other_prices
-from volwatch.files.rows.converter import Converter
+from volwatch.files.layout.values import ValueColumn, other_prices
+from volwatch.files.rows.converter import RowConverter
+from volwatch.terminal.notes import listed
 
 
-def columns_taken(converters: list[Converter]) -> list[str]:
+def columns_taken(converters: list[RowConverter]) -> list[str]:
     """Where the values, the times and the assets come from."""
     series = [one for converter in converters for one in converter.block.series]
     kinds = " and ".join({"prices" if one.is_price else "returns": 0 for one in series})
@@ -34,7 +35,7 @@ def columns_ignored(header: Header, blocks: list[Block]) -> list[str]:
     return [f"ignored {listed(ignored, 20)}{hint}"]
 
 
-def _companions(series: list[Series]) -> list[str]:
+def _companions(series: list[ValueColumn]) -> list[str]:
     one = max(series, key=lambda one: len(one.companions))
     alike = " and the like" * (sum(bool(other.companions) for other in series) > 1)
     parts = [
@@ -44,5 +45,6 @@ def _companions(series: list[Series]) -> list[str]:
     ]
     if candle := [one.companions[part] for part in CANDLE if part in one.companions]:
         scaled = f", scaled as {one.unadjusted} is to the adjusted price" * bool(one.unadjusted)
-        parts.insert(0, f"candles from {listed(candle)}{alike}{scaled}")
+        asks = " and the ask's, at their middle" * bool(one.ask_candle)
+        parts.insert(0, f"candles from {listed(candle)}{asks}{alike}{scaled}")
     return parts

@@ -1,21 +1,24 @@
 """How a file will be read, settled from its first rows and from the flags."""
 
+import re
 from collections.abc import Iterator
 
 from volwatch.files import account
 from volwatch.files.cells.numbers import decimal_mark
-from volwatch.files.columns.column import Column, cell_at, listed
+from volwatch.files.cells.vocabulary import VALUE_ROLES
+from volwatch.files.columns.column import Column, Header, cell_at
 from volwatch.files.columns.header import find_header
 from volwatch.files.layout.blocks import Block, find_blocks
-from volwatch.files.layout.values import check_prices
+from volwatch.files.layout.plausibility import check_values
 from volwatch.files.rows.clock import Clock
-from volwatch.files.rows.converter import Converter, Omissions
+from volwatch.files.rows.converter import Omissions, RowConverter
 from volwatch.files.sources.table import TextTable
 from volwatch.records.errors import InputError
 from volwatch.settings import Settings
+from volwatch.terminal.notes import listed
 
 
-class Plan:
+class FilePlan:
     """A converter for each block of columns.
 
     Attributes
@@ -29,6 +32,8 @@ class Plan:
     def __init__(self, table: TextTable, settings: Settings) -> None:
         self.table, self._settings = table, settings
         self.header = header = find_header(table)
+        if table.source.is_guessed and table.source.encoding == "cp1252":
+            _refuse_garbled_names(header)
         self.omissions = Omissions(table.separator, table.source.encoding)
         blocks = find_blocks(header, settings, self._varies)
         self.ignored = account.columns_ignored(header, blocks)
@@ -40,11 +45,12 @@ class Plan:
         titles = [" ".join(row) for row in header.above]
         self.converters = []
         for block in blocks:
-            clock = Clock(block.times, table, header, settings) if block.times else None
+            chunks = (rows for _, rows in table.chunks(header.first_line))
+            clock = Clock(block.times, chunks, header, settings) if block.times else None
             if not settings.values:
-                check_prices(block.series, decimal, block.names)
+                check_values(block.series, decimal, block.names, settings.differences)
             self.converters.append(
-                Converter(block, clock, decimal, titles, self.omissions, settings)
+                RowConverter(block, clock, decimal, titles, self.omissions, settings)
             )
         self.remarks = [
             "one asset a column (--only-assets or --column picks)" * self.wide,
@@ -97,6 +103,19 @@ class Plan:
         for _, rows in self.table.chunks(self.header.first_line, pass_over):
             cells = (cell_at(row, column.index) for column in columns for row in rows)
             yield from (cell for cell in cells if "," in cell)
+
+
+def _refuse_garbled_names(header: Header) -> None:
+    """Stop at an asset's name with more accents in a row than any Western word has."""
+    names = [cell for column in header.columns if column.role == "asset" for cell in column.cells]
+    numeric = [column for column in header.columns if column.kind == "number"]
+    if len(numeric) > 1 and not any(column.role in VALUE_ROLES for column in numeric):
+        names += [column.name for column in numeric]
+    if garbled := next(filter(re.compile(r"[^\0-\x7f]{4}").search, names), None):
+        raise InputError(
+            f"{garbled[:40]!r} is neither UTF-8 nor Western text; "
+            "give --encoding, such as cp1251, gb18030, cp932 or cp949"
+        )
 
 
 def check_picked(settings: Settings, others: list[str], found: list[str]) -> None:

@@ -1,24 +1,23 @@
 """Read a file from end to end: settle its layout, convert its rows, and account for each."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
-from os import PathLike, fspath
+from functools import partial
 
 import numpy as np
 
 from volwatch.files import account
-from volwatch.files.columns.column import listed
 from volwatch.files.passes.adjustments import adjusted, needs_adjusting
 from volwatch.files.passes.centuries import in_their_centuries
 from volwatch.files.passes.repeats import check_repeats
-from volwatch.files.plan import Plan, check_picked
-from volwatch.files.rows.intake import Intake
-from volwatch.files.sources import open_table
+from volwatch.files.plan import FilePlan, check_picked
+from volwatch.files.rows.intake import SpoolFiller
+from volwatch.files.sources import TableOrigin, label_for, open_table
 from volwatch.files.spool import Spool
 from volwatch.records.errors import InputError
 from volwatch.records.text import printable
 from volwatch.settings import Settings
-from volwatch.terminal.notes import counted, label_of, say
-from volwatch.terminal.progress import Progress
+from volwatch.terminal.notes import Progress, counted, listed, say
 
 # Ticks give few forecasts each, so more of them at a time cost little memory.
 _TICKS_AT_A_TIME = 1 << 15
@@ -26,32 +25,35 @@ _TICKS_AT_A_TIME = 1 << 15
 _MOST_SURPLUS_ASSETS = 1_000_000
 
 
-def read_file(path: str | PathLike[str], settings: Settings) -> Spool:
-    """The observations of a file, or of standard input for `-`, in chunks, oldest first.
+def read_file(
+    path: TableOrigin, settings: Settings, tell: Callable[[str], None] | None = None
+) -> Spool:
+    """The observations of a file or a data frame, in chunks, oldest first.
 
-    Reads to the end before it returns, in bounded memory, and says on standard error what it took
-    for what and what it skipped. Raises `InputError` where it would have to guess.
+    Reads to the end before it returns, in bounded memory, and says what it took for what and what
+    it skipped: to `tell`, or else on standard error. Raises `InputError` where it would have to
+    guess. For a data frame, an observation's source is its row's place, counted from 1.
     """
-    path = fspath(path)
-    label = label_of(path)
+    label = label_for(path)
+    tell = tell or partial(say, label)
     try:
         with ExitStack() as stack, np.errstate(all="ignore"):
-            plan = Plan(open_table(path, settings, stack), settings)
-            intake = Intake(plan.table, plan.header, plan.converters, plan.omissions)
-            _take_rows(intake, label, settings)
+            plan = FilePlan(open_table(path, settings, stack), settings)
+            intake = SpoolFiller(plan.table, plan.header, plan.converters, plan.omissions)
+            _take_rows(intake, tell, settings)
             spool, notes = _finish(plan, intake, settings)
     except InputError as error:
         raise InputError(printable(f"{label}: {error}")) from None
     except OSError as error:
         raise InputError(f"cannot use the temporary folder (TMPDIR): {error.strerror}") from None
     for note in notes:
-        say(label, note)
+        tell(note)
     if settings.bar:
         spool.chunk_size = _TICKS_AT_A_TIME
     return spool
 
 
-def _take_rows(intake: Intake, label: str, settings: Settings) -> None:
+def _take_rows(intake: SpoolFiller, tell: Callable[[str], None], settings: Settings) -> None:
     most, warned = settings.max_assets, False
     with Progress("rows read") as progress:
         for count in intake.run():
@@ -64,10 +66,10 @@ def _take_rows(intake: Intake, label: str, settings: Settings) -> None:
                 )
             if surplus > 0 and not warned:
                 warned = True
-                say(label, f"more assets than --max-assets ({most:,}); the rest will be rejected")
+                tell(f"more assets than --max-assets ({most:,}); the rest will be rejected")
 
 
-def _finish(plan: Plan, intake: Intake, settings: Settings) -> tuple[Spool, list[str]]:
+def _finish(plan: FilePlan, intake: SpoolFiller, settings: Settings) -> tuple[Spool, list[str]]:
     """The records after the passes over the whole file, and the notes for the user."""
     spool, omissions = intake.spool, plan.omissions
     first = plan.converters[0]

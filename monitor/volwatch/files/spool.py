@@ -1,4 +1,8 @@
-"""A file's observations on disk, so that any number of them come back in time order."""
+"""A file's observations on disk, so that any number of them come back in time order.
+
+A value takes 29 bytes, and 8 more for each further column. Equal times keep their order, from the
+bottom up in a file that is newest first.
+"""
 
 import tempfile
 import weakref

@@ -23,6 +23,8 @@ _FIRST_REPORT = 10.0
 _LONGEST_BETWEEN_REPORTS = 600.0
 _FAREWELL = 3.0
 
+_MOST_NAMED = 50
+
 
 class Bridge:
     """Carries the messages of a websocket, or of standard input if there is none, to a stream."""
@@ -40,6 +42,10 @@ class Bridge:
         self._failure: Exception | None = None
         self._is_stopping = False
         self._has_warned = False
+        # Exchanges answer in their own case. A glob, such as Polygon's `*`, names no asset.
+        symbols = endpoint.symbols if endpoint else ()
+        self._untraded = {symbol.casefold(): symbol for symbol in symbols if "*" not in symbol}
+        self._named: list[str] = []
 
     def run(self, must_stop: Callable[[], bool]) -> bool:
         """Work until the pipe ends or `must_stop`. False if any entry was not delivered."""
@@ -54,6 +60,7 @@ class Bridge:
                 if time.monotonic() > report_at:
                     log.info("%s", self.account())
                     self._warn_if_fruitless()
+                    self._name_untraded()
                     pause = min(2 * pause, _LONGEST_BETWEEN_REPORTS)
                     report_at = time.monotonic() + pause
             self._is_stopping = True
@@ -65,6 +72,7 @@ class Bridge:
         if self._failure:
             raise self._failure
         self._warn_if_fruitless()
+        self._name_untraded()
         return not len(outbox)
 
     def account(self) -> str:
@@ -106,7 +114,9 @@ class Bridge:
                 elif self._endpoint and self._repeats.is_repeat(*each):
                     self._repeated += 1
                 else:
-                    self._outbox.put(each[1])
+                    reading, fields = each
+                    self._outbox.put(fields)
+                    self._untraded.pop(reading.asset.casefold(), None)
 
     def _reject(self, refusal: Refusal, message: bytes) -> None:
         self._rejected[refusal.reason] += 1
@@ -117,6 +127,15 @@ class Bridge:
         if self._endpoint and (scrubbed := self._endpoint.scrub(text)) != text:
             detail = scrubbed[:200]
         log.warning("message %d is the first with %s: %s", self._messages, refusal.reason, detail)
+
+    def _name_untraded(self) -> None:
+        """Some exchanges accept a mistyped symbol with no word."""
+        untraded = list(self._untraded.copy().values())
+        if self._messages and untraded and untraded != self._named:
+            self._named = untraded
+            more = len(untraded) - _MOST_NAMED
+            names = ", ".join(untraded[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+            log.warning("no trade yet for %s; if the market is open, check the spelling", names)
 
     def _warn_if_fruitless(self) -> None:
         outbox, passed_over = self._outbox, self._passed_over.copy()

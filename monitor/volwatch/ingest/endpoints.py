@@ -31,6 +31,7 @@ class Exchange(msgspec.Struct, forbid_unknown_fields=True):
     item: str = '"<symbol>"'
     at_once: int = 100
     ping: str = ""
+    heartbeat: bool = False
 
     def subscriptions(self, symbols: Sequence[str]) -> list[str]:
         """The messages that ask for the trades of these symbols."""
@@ -49,13 +50,18 @@ def exchanges() -> dict[str, Exchange]:
 
 @dataclass(repr=False)
 class Endpoint:
-    """A websocket and the texts to send it. Each `${NAME}` in them becomes that variable."""
+    """A websocket and the texts to send it. Each `${NAME}` in them becomes that variable.
+
+    `symbols` are those that the subscriptions ask for, if that is known.
+    """
 
     url: str
     subscriptions: list[str]
     login: str = ""
     welcome: str = ""
     ping: str = ""
+    heartbeat: bool = False
+    symbols: Sequence[str] = ()
     _secrets: set[str] = field(default_factory=set, init=False)
 
     def __post_init__(self) -> None:

@@ -1,4 +1,8 @@
-"""The entries that wait for Redis, and their delivery, exactly once."""
+"""The entries that wait for Redis, and their delivery, exactly once.
+
+A batch whose reply is lost is sent again. A receipt, in the stream's key `ingest`, keeps it from
+being added twice.
+"""
 
 import logging
 import secrets
@@ -14,6 +18,7 @@ from volwatch.records.errors import InputError
 from volwatch.records.keys import Keys
 from volwatch.settings.server import Server
 from volwatch.store import connection, scripts
+from volwatch.store.retry import Retry
 
 log = logging.getLogger(__name__)
 
@@ -41,8 +46,7 @@ class Outbox:
         self._batch: list[Fields] = []
         self._number = 0
         self._client: Any = None
-        self._backoff = connection.Backoff()
-        self._is_failing = False
+        self._retry = Retry("entries cannot reach Redis, and are waiting for it")
 
     def __len__(self) -> int:
         return len(self._waiting) + len(self._batch)
@@ -79,10 +83,7 @@ class Outbox:
             return
         self.sent += len(self._batch)
         self._batch = []
-        self._backoff.reset()
-        if self._is_failing:
-            self._is_failing = False
-            log.info("Redis is back")
+        self._retry.succeeded()
 
     def close(self) -> None:
         """Close the connection."""
@@ -94,7 +95,4 @@ class Outbox:
         needs_cluster = cause.endswith("--cluster")
         if connection.is_mistake(error) or needs_cluster or any(s in cause for s in _WRONG_PLACE):
             raise InputError(cause) from None
-        if not self._is_failing:
-            self._is_failing = True
-            log.warning("%s; waiting for it", cause)
-        time.sleep(self._backoff.next())
+        time.sleep(self._retry.failed(cause))

@@ -2,6 +2,9 @@
 
 Redis makes an id from its clock, but a producer may give its own: a counter, or a time in seconds
 or microseconds. After one that is too large, the server can only count on from there.
+
+Whether an id is over a day ahead is judged when the entry is read. That is the one way in which lag
+can change the output. Where ids are not times, the lag in seconds reads 0.
 """
 
 from volwatch.records.observations import NO_TIME

@@ -1,9 +1,18 @@
-"""The names of volwatch's Redis keys and channels."""
+"""The names of volwatch's Redis keys and channels.
+
+A stream's keys share its cluster slot. So `S` and `{S}` would have the same keys, and the second to
+appear is refused. On a cluster, so is a name with a `}` but no valid hash tag.
+
+Besides the outputs, a stream has `state` and `recent` for its assets, `damaged` for state that was
+set aside, `schedule`, and `control` with its owner, lease, epoch and offset. `withdrawn` and
+`retractions` are for events that no longer hold, and `over_limit` and `crossings` for limits.
+"""
 
 import re
 from dataclasses import dataclass
 
-_OUTPUT = re.compile(r".+:.*\{.+\}.*:(forecasts|breaks|rejects|retractions)", re.DOTALL)
+_OUTPUT = re.compile(r".+:.*\{.+\}.*:(forecasts|breaks|rejects|retractions|crossings)", re.DOTALL)
+_POSITIONS_QUEUE = re.compile(r".+:portfolios\}?:changes", re.DOTALL)
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,6 +22,7 @@ class Keys:
     The outputs are `forecasts`, `breaks`, `rejects`, `latest` and `last_break`. The daemon's own
     are `control` (owner and offset), `state`, `recent`, `damaged`, `withdrawn` (marks on the
     events that no longer stand) and `retractions` (a queue of those that corrections retracted).
+    `schedule` holds the announcements. Two more are for limits: see `crossings`.
     """
 
     prefix: str
@@ -65,5 +75,5 @@ def reset_mark(asset: str) -> bytes:
 
 
 def is_output(name: str) -> bool:
-    """Whether `name` has the shape of an output stream, under any prefix."""
-    return _OUTPUT.fullmatch(name) is not None
+    """Whether `name` has the shape of an output or a queue of volwatch's, under any prefix."""
+    return bool(_OUTPUT.fullmatch(name) or _POSITIONS_QUEUE.fullmatch(name))

@@ -48,50 +48,104 @@ class Member(Struct, gc=False):
     weight: float
 
 
+class Scheduled(Struct, gc=False):
+    """An announcement within the longest horizon. Its `time` may be a bare date."""
+
+    kind: str
+    time: str
+
+
 class Forecast(Struct, omit_defaults=True, gc=False):
     """The forecast for return `seq + 1` of one asset. Numbers are null while it is warming."""
 
     v: int
+    """The message's version, 1."""
     asset: str
+    """The asset's name."""
     seq: int
+    """How many returns the asset has had."""
     time: str | None
+    """The last return's time, or its bar's end, in UTC. Null for a file with no times."""
     source_id: str | None
+    """The id of the entry or the bar's last tick, or a file's line number."""
     model: str
+    """The value of `--model`."""
     status: Literal["warming", "flat", "ok"]
+    """`ok`; `warming`, with null numbers, before 10 returns; or `flat` if the recent returns are
+    all zero."""
     last_return: float = field(name="return")
+    """The last return."""
     variance: float | None
+    """The next return's variance."""
     volatility: float | None
+    """Its square root."""
     annualised_volatility: float | None
+    """That of a year, without announced events. It needs times, or `--periods-per-year`."""
     band: Band | None
+    """`low` and `high`: a confidence interval for the volatility."""
     interval: int | None
+    """How many returns the search selected."""
     regime_age: int
+    """How many returns the regime has lasted."""
     params: Params | None
+    """`omega`, `alpha`, `beta` and any `gamma`, as fitted on the interval. Under `blend`, those of
+    its local GARCH."""
     horizons: dict[str, Horizon]
+    """For each horizon: that step's `variance`, the `total_variance` up to it, and the `risk` of
+    the sum."""
     risk: dict[str, Risk]
+    """For each level: `var` and `es` as positive falls, and `short_var` and `short_es` as positive
+    rises."""
     members: dict[str, Member] | None = None
+    """With `--members`: each one's `variance` and `weight`."""
     step_seconds: float | None = None
+    """The asset's step."""
     warnings: list[str] | None = None
+    """Codes that say why the numbers may mislead."""
     revision: int | None = None
+    """Counts revisions from 1. One replaces every earlier forecast with its `seq` or a higher
+    one."""
     retracts: list[str] | None = None
+    """The ids of events that no longer hold."""
+    given_return: float | None = None
+    """The whole move, where `return` was scaled across missing data."""
+    beyond_var: float | None = None
+    """The highest level whose VaR the last return passed."""
+    scheduled: list[Scheduled] | None = None
+    """The `kind` and `time` of up to ten announcements within the longest horizon."""
 
 
 class Break(Struct, gc=False):
     """A lasting change of volatility (`break`) or one huge return (`shock`), found at `seq`."""
 
     v: int
+    """The message's version, 1."""
     id: str
+    """`ASSET:KIND:SEQ`. Names may hold colons, so do not split it."""
     kind: Literal["break", "shock"]
+    """`break` or `shock`."""
     asset: str
+    """The asset's name."""
     seq: int
+    """The return at which it was found."""
     time: str | None
+    """That return's time."""
     change_seq: int
+    """The first return of the new regime, at most 511 back."""
     change_time: str | None
+    """That return's time."""
     direction: Literal["up", "down"]
+    """`up` or `down`."""
     volatility_before: float
+    """The volatility before, for an average step of the day."""
     volatility_after: float
+    """The same, after."""
     statistic: float
+    """The evidence."""
     threshold: float
+    """The level that it had to pass."""
     historical: bool
+    """True if it was found in history. Check it before you wake someone."""
 
 
 RISK_NUMBERS = Risk.__struct_fields__

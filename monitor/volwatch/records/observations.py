@@ -4,7 +4,7 @@ An `Observation` is one row, and `Observations` is a batch of them as columns. A
 one more field at the end of `Observation`: both forms then carry it under that name.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from math import isnan
@@ -17,9 +17,10 @@ from numpy.typing import NDArray
 NO_TIME = np.iinfo(np.int64).min
 
 Name = TypeVar("Name", str, bytes)
+Record = TypeVar("Record", bound=Struct)
 
 
-class Observation(Struct, array_like=True, gc=False):
+class Observation(Struct, array_like=True, omit_defaults=True, gc=False):
     """One price or return. It is stored as an array, so fields are only ever added at the end.
 
     Attributes
@@ -114,16 +115,16 @@ class Observations:
         else:
             sources = [sources[row] for row in rows.tolist()]
         return Observations(
-            self.names,
-            self.asset_numbers[rows],
-            self.values[rows],
-            self.is_price[rows],
-            self.times[rows],
-            sources,
-            None if self.arrivals is None else self.arrivals[rows],
-            self.read_at,
-            None if self.history is None else self.history[rows],
-            {name: column[rows] for name, column in self.optional.items()},
+            names=self.names,
+            asset_numbers=self.asset_numbers[rows],
+            values=self.values[rows],
+            is_price=self.is_price[rows],
+            times=self.times[rows],
+            sources=sources,
+            arrivals=None if self.arrivals is None else self.arrivals[rows],
+            read_at=self.read_at,
+            history=None if self.history is None else self.history[rows],
+            optional={name: column[rows] for name, column in self.optional.items()},
         )
 
     def __iter__(self) -> Iterator[Observation]:
@@ -133,23 +134,32 @@ class Observations:
             sources = map(str, self.sources.tolist())
         else:
             sources = map(bytes.decode, self.sources)
-        optional = [
-            _none_for_nan(self.optional[name]) if name in self.optional else repeat(None)
+        optional = {
+            name: _none_for_nan(self.optional[name]) if name in self.optional else repeat(None)
             for name in (OPTIONAL_NUMBERS if self.optional else ())
-        ]
-        return map(
+        }
+        return from_columns(
             Observation,
-            self.assets,
-            self.values.tolist(),
-            self.is_price.tolist(),
-            times.tolist(),
-            timed.tolist(),
-            repeat(self.read_at) if self.arrivals is None else self.arrivals.tolist(),
-            sources,
-            repeat(False) if self.history is None else self.history.tolist(),
-            repeat(False),
-            *optional,
+            asset=self.assets,
+            value=self.values.tolist(),
+            is_price=self.is_price.tolist(),
+            time=times.tolist(),
+            timed=timed.tolist(),
+            arrival=repeat(self.read_at) if self.arrivals is None else self.arrivals.tolist(),
+            source=sources,
+            history=repeat(False) if self.history is None else self.history.tolist(),
+            correct=repeat(False),
+            **optional,
         )
+
+
+def from_columns(record: type[Record], /, **columns: Iterable[Any]) -> Iterator[Record]:
+    """A record for each row, from a column for each of its first fields, by name.
+
+    No Python code runs for a row.
+    """
+    fields = record.__struct_fields__[: len(columns)]
+    return map(record, *map(columns.__getitem__, fields))
 
 
 def _none_for_nan(column: NDArray[np.float64]) -> list[float | None]:

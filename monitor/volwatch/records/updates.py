@@ -1,15 +1,18 @@
 """Observations whose meaning depends on their asset's earlier ones, and the rule for quotes."""
 
+from msgspec.structs import astuple
+
 from volwatch.records.observations import Observation
 from volwatch.records.rejects import Reason, Refusal
 
 # The widest and the most crossed quote that still has a middle: as ask / bid, and as bid / ask.
 WIDEST = 5.0
 MOST_CROSSED = 1.02
+_PLAIN_FIELDS = len(Observation.__struct_fields__)
 
 
-class Update(Observation, gc=False):
-    """An observation that `returns.updates` must complete or admit. It is never stored.
+class PartialObservation(Observation, gc=False):
+    """An observation that `returns.updates` must complete or admit.
 
     Attributes
     ----------
@@ -25,6 +28,10 @@ class Update(Observation, gc=False):
     ask: float | None = None
     forming: bool = False
     series: str = ""
+
+    def plain(self) -> Observation:
+        """Without the fields that only this class has."""
+        return Observation(*astuple(self)[:_PLAIN_FIELDS])
 
 
 def midpoint(bid: float, ask: float, differences: bool) -> float:
@@ -43,4 +50,11 @@ def midpoint(bid: float, ask: float, differences: bool) -> float:
 
 def is_forming(observation: Observation) -> bool:
     """Whether it is a candle that has not ended, whose time is rightly ahead of the clock."""
-    return isinstance(observation, Update) and observation.forming
+    return isinstance(observation, PartialObservation) and observation.forming
+
+
+def is_lone_side(observation: Observation) -> bool:
+    """Whether it is a bid with no ask, or the reverse."""
+    if not isinstance(observation, PartialObservation):
+        return False
+    return (observation.bid is None) != (observation.ask is None)

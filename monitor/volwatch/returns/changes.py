@@ -1,9 +1,9 @@
 """From one price to the next, and across a gap."""
 
-from math import log
+from math import isnan, log
 
 from volwatch.records.rejects import MAX_SIZE
-from volwatch.returns.track import Track
+from volwatch.returns.price_state import Origin, PriceState
 
 
 def change(
@@ -20,13 +20,18 @@ def change(
 
 
 def advance(
-    track: Track, value: float, is_price: bool, differences: bool, adjust: float
+    state: PriceState, value: float, is_price: bool, differences: bool, adjust: float
 ) -> float | None:
-    """Move the track on to a price or by a return, and give the return if there is one."""
-    before = track.price
+    """Move the price state on to a price or by a return, and give the return if there is one."""
+    before = state.price
     # After a return the old price is out of date, and would count that move a second time.
-    track.price, track.last_return = (value, None) if is_price else (None, value)
+    state.price, state.last_return = (value, None) if is_price else (None, value)
     return change(before, value, differences, adjust) if is_price else value
+
+
+def origin_of(time: int, price: float, given_time: int, adjust: float, measure: float) -> Origin:
+    """The record of a price that gave no return."""
+    return Origin(time, price, given_time, adjust, None if isnan(measure) else measure)
 
 
 def bounded(value: float) -> float:

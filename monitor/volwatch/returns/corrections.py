@@ -1,24 +1,26 @@
-"""Putting right a value that was given earlier, so that the returns are as if it had been right."""
+"""Putting right a value that was given earlier, so that the returns are as if it had been right.
 
-from collections.abc import Callable, Iterable, Iterator
+A correction replaces or adds an observation on the asset's `tape`, and the converter runs the tape
+again. What is older than the tape was plain, and is amended in its return: see `closed`.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from math import isnan
+from itertools import pairwise, takewhile
+from operator import eq
+from typing import Protocol
 
 from msgspec.structs import replace
 
-from volwatch.records.observations import NO_TIME, Observation, Observations
-from volwatch.records.rejects import MAX_SIZE, Reason, Refusal, quoted
-from volwatch.records.times import format_time
-from volwatch.records.updates import Update
-from volwatch.returns import adjustments
-from volwatch.returns.changes import change
+from volwatch.records.observations import NO_TIME, Observation
+from volwatch.records.rejects import Reason, Refusal, Reject, quoted
+from volwatch.records.updates import is_forming
+from volwatch.returns import closed, tape
 from volwatch.returns.converter import Converter
-from volwatch.returns.guards.checks import bad_adjust, bad_value
-from volwatch.returns.measures import measure_of
-from volwatch.returns.past import REACH, PastReturn
-from volwatch.returns.track import Batch, Track
+from volwatch.returns.guards.checks import check_numbers
+from volwatch.returns.past import CORRECTION_WINDOW, PastReturn, as_past
+from volwatch.returns.price_state import Batch, PriceState, Return
 from volwatch.settings import Settings
-from volwatch.settings.intake import duration
 
 
 @dataclass(slots=True)
@@ -27,234 +29,189 @@ class Correction:
 
     asset: str
     source: str
-    historical: bool
+    history: bool
+    arrival: int
     returns: list[PastReturn]
     first_changed: int
 
 
+class Journals(Protocol):
+    """Whoever takes a converter's returns, and keeps each asset's newest."""
+
+    def newest(self, asset: str) -> list[PastReturn]:
+        """Use up the returns that are in the batch, and give the asset's newest."""
+
+    def revise(self, correction: Correction) -> None:
+        """Put others in the place of those that `newest` gave."""
+
+
 class Corrector:
-    """Picks the corrections out of a converter's input, and works out what each changes."""
+    """Works out what a correction changes, and hands that to the `journals`."""
 
-    def __init__(self, settings: Settings, converter: Converter) -> None:
-        self._on_repeat = settings.on_repeat == "correct"
-        self._settings = settings
-        self._converter = converter
+    def __init__(self, settings: Settings, converter: Converter, journals: Journals) -> None:
+        self._settings, self._converter, self._journals = settings, converter, journals
 
-    def take(
-        self,
-        observations: Iterable[Observation],
-        batch: Batch,
-        room: int,
-        flush: Callable[[str], list[PastReturn]],
-        revise: Callable[[Correction], None],
-    ) -> None:
-        """As `Converter.take`, but stop at each correction and hand it to `revise`.
+    def correct(self, given: Observation, batch: Batch) -> bool:
+        """Put `given` in the place of what was given for its time, or raise `Refusal`.
 
-        `flush(asset)` must first use up the batch's returns, and give the asset's newest.
+        If it is not marked `correct`, and would change nothing, the answer is False.
         """
-        converter = self._converter
-        if isinstance(observations, Observations) and not self._on_repeat:
-            return converter.take(observations, batch, room)
-        rest, most = iter(observations), len(converter.tracks) + room
-        while True:
-            found: list[Observation] = []
-            converter.take(self._up_to_next(rest, found), batch, most - len(converter.tracks))
-            if not found:
-                return
-            (given,) = found
-            # Whether a bar is still open must not depend on whether anybody had looked.
-            converter.close_due(given.arrival, batch)
-            if correction := self._correct(given, flush(given.asset), batch):
-                revise(correction)
+        state = self._check(given)
+        past = self.newest(given, batch)
+        start, inputs = tape.rewind(state)
+        given = self._as_stamped(given, past, inputs)
+        # The oldest row only gives the next its price, unless it is the asset's first.
+        is_cut = len(past) > CORRECTION_WINDOW or 0 < len(past) < state.count
+        if is_cut and self._is_up_to(given, past[-CORRECTION_WINDOW - 1 :][0]):
+            raise closed.too_old(given)
 
-    def _up_to_next(
-        self, observations: Iterator[Observation], found: list[Observation]
-    ) -> Iterator[Observation]:
-        """The observations before the next that may be a correction, which is put in `found`."""
-        for observation in observations:
-            if observation.correct or (self._on_repeat and self._is_repeat(observation)):
-                found.append(observation)
-                return
-            yield observation
-
-    def _correct(
-        self, given: Observation, past: list[PastReturn], batch: Batch
-    ) -> Correction | None:
-        """What `given` changes of an asset's `past` returns, if anything.
-
-        What concerns a price that has given no return yet goes to the converter instead, and what
-        cannot be done becomes a reject. `batch` gets both.
-        """
-        try:
-            track = self._check(given)
-            if self._amend_waiting(track, given, batch):
-                return None
-            rows, first_changed = self._amend(track, given, past)
-        except Refusal as refusal:
-            if given.correct:
-                batch.rejects.append(refusal.of(given.source))
-            else:
-                self._converter.take([given], batch, 0)
-            return None
-        batch.changed[given.asset] = track
-        if first_changed == len(rows):
-            return None
-        lateness = duration(self._settings.history_after) + 3 * track.step
-        historical = given.history or given.arrival - track.time > lateness
-        return Correction(given.asset, given.source, historical, rows, first_changed)
-
-    def _is_repeat(self, observation: Observation) -> bool:
-        track = self._converter.tracks.get(observation.asset)
-        if isinstance(observation, Update) and (observation.bid is None) != (
-            observation.ask is None
-        ):
+        untaped = len(past) - (state.count - start.count)
+        rows = past[: max(untaped, 0)]
+        if self._is_closed(given, start):
+            end = self._converter.period_end(given.time)
+            rows = closed.amend(given, end, start, rows, self._settings)
+        elif any(each.time == given.time for each in inputs):
+            inputs = self._replace(given, inputs)
+        elif self._converter.bars and given.time <= start.newest:
+            self._converter.bars.amend(start, given)
+        else:
+            inputs = self._insert(given, inputs, start, state, past)
+        again = self._converter.run_again(given.asset, start, inputs, given.arrival)
+        oldest = past[0].time if past and untaped < 0 else NO_TIME
+        _extend(rows, (each for each in again.returns if each.time >= oldest), past)
+        if past and not rows:
+            raise Refusal(Reason.WILD_PRINT, "that is a jump, and would leave no return at all")
+        if not given.correct and rows == past and _values(start.held) == _values(state.held):
             return False
-        if track is None or not observation.timed:
-            return False
-        held = track.prints.held if track.prints else ()
-        return observation.time in (track.newest, track.given_time, *(each.time for each in held))
 
-    def _check(self, given: Observation) -> Track:
+        batch.rejects += self._not_yet_told(again.rejects, given, state)
+        for name in state.__struct_fields__:
+            setattr(state, name, getattr(start, name))
+        self._publish(given, past, rows, again.returns, batch)
+        batch.changed[given.asset] = state
+        return True
+
+    def newest(self, given: Observation, batch: Batch) -> list[PastReturn]:
+        """The newest returns of an observation's asset, as they are when it arrives."""
+        self._converter.catch_up(given.asset, given.arrival, batch)
+        return self._journals.newest(given.asset)
+
+    def _check(self, given: Observation) -> PriceState:
         if not given.timed:
             raise Refusal(Reason.MISSING_FIELD, "a correction needs the time that it is for")
-        if given.adjust is not None and not adjustments.is_usable(given.adjust):
-            raise bad_adjust(given.adjust)
-        is_usable = abs(given.value) <= MAX_SIZE and (
-            given.value > 0 or self._settings.differences or not given.is_price
-        )
-        if not (is_usable or _only_adjusts(given)):
-            raise bad_value(given.value, given.is_price)
-        if track := self._converter.tracks.get(given.asset):
-            return track
+        numbers = replace(given, value=1.0) if closed.only_adjusts(given) else given
+        check_numbers(numbers, self._settings.differences)
+        if state := self._converter.price_states.get(given.asset):
+            return state
         raise Refusal(Reason.NOTHING_TO_CORRECT, f"this stream has no {quoted(given.asset)}")
 
-    def _amend_waiting(self, track: Track, given: Observation, batch: Batch) -> bool:
-        """Whether `given` is for a price on hold or in an open bar, and has taken its place."""
-        held = track.prints.held if track.prints else ()
-        for place, each in enumerate(held):
-            if track.prints and each.timed and each.time == given.time:
-                track.prints.held = held[:place]
-                better = replace(each, adjust=given.adjust) if _only_adjusts(given) else given
-                again = (
-                    replace(one, arrival=given.arrival) for one in (better, *held[place + 1 :])
-                )
-                self._converter.take(again, batch, 0)
-                return True
-        forming = track.pending and track.pending.candle
-        is_open = self._converter.period_end(given.time) > track.time and (
-            given.time <= max(track.newest, forming.time if forming else NO_TIME)
-        )
-        if is_open and _only_adjusts(given):
-            adjustments.keep(track, given, time_is_good=True)
-            batch.changed[given.asset] = track
-        elif is_open:
-            self._converter.take([given], batch, 0)
-        return is_open
+    def _is_up_to(self, given: Observation, row: PastReturn) -> bool:
+        """Whether it is for that return, or for an earlier one."""
+        return given.time <= row.stamp or self._converter.period_end(given.time) <= row.time
 
-    def _amend(
-        self, track: Track, given: Observation, past: list[PastReturn]
-    ) -> tuple[list[PastReturn], int]:
-        """The returns with `given` in its place, and the first that changed. It moves the track."""
-        rows, origin = list(past), track.origin
-        oldest = max(len(rows) - REACH, 0)
-        if origin and origin.given_time == given.time and given.is_price:
-            place = sum(row.time <= origin.time for row in rows)
-            is_in_reach = place > oldest or len(rows) <= REACH
-            if is_in_reach and not _only_adjusts(given) and not any(row.final for row in rows):
-                if not given.correct and given.value == origin.price:
-                    raise _unchanged()
-                origin.price = given.value
-                self._restart(track, rows, place, given.value)
-                return rows, place
-        place = self._find(rows, oldest, given)
-        row = rows[place]
-        if row.of_several and row.price is None:
-            raise Refusal(Reason.NOTHING_TO_CORRECT, "its bar is a sum of returns, and has closed")
-        if given.is_price != (row.price is not None):
-            kind = "a return" if row.price is None else "a price"
-            raise Refusal(Reason.RETURN_AND_PRICE, f"what was given for that time is {kind}")
-        if _only_adjusts(given):
-            row = replace(row, adjust=given.adjust)
-        else:
-            row = self._replaced(row, given)
-        if row.price is not None:
-            if origin and _follows(rows, place, origin.time):
-                row = self._from(origin.price, row)
-            elif place and rows[place - 1].price is not None:
-                row = self._from(rows[place - 1].price, row)
-            else:
-                raise _too_old(given)
-        if not given.correct and row == rows[place]:
-            raise _unchanged()
-        rows[place] = row
-        if row.price is not None:
-            self._restart(track, rows, place + 1, row.price)
-        elif place + 1 == len(rows) and track.price is None:
-            track.last_return = row.value
-        return rows, place
+    def _is_closed(self, given: Observation, state: PriceState) -> bool:
+        """Whether the price state is past the period that it is for."""
+        bars = self._converter.bars
+        if bars and bars.has_closed(state, bars.ends.of(given.time)):
+            return True
+        return given.time <= (state.given_time if bars else state.time)
 
-    def _find(self, rows: list[PastReturn], oldest: int, given: Observation) -> int:
-        """The place of the return that ends with the value which `given` replaces."""
-        time, when = given.time, format_time(given.time)
-        end = self._converter.period_end(time)
-        places = [at for at in range(oldest, len(rows)) if rows[at].timed and not rows[at].final]
-        for place in places:
+    def _as_stamped(
+        self, given: Observation, past: list[PastReturn], inputs: list[Observation]
+    ) -> Observation:
+        """With the time of the tick that is meant, where it names a bar."""
+        if given.time in [*(row.stamp for row in past), *(each.time for each in inputs)]:
+            return given
+        for row in past:
             # Under --bar, a candle that is stamped at its end counts a nanosecond earlier.
-            if rows[place].stamp == time or rows[place].stamp + 1 == rows[place].time == time:
-                return place
-        for place in places:
-            if rows[place].time == end and _only_adjusts(given):
-                return place
-            if rows[place].time == end:
-                last = format_time(rows[place].stamp)
-                detail = f"only a closed bar's last value can be corrected, which was at {last}"
-                raise Refusal(Reason.NOTHING_TO_CORRECT, detail)
-        if rows and rows[-1].timed and time <= rows[places[0] if places else -1].time:
-            raise _too_old(given)
-        detail = f"nothing was taken for {when}; a new value needs no `correct`"
-        raise Refusal(Reason.NOTHING_TO_CORRECT, detail)
+            if row.stamp + 1 == row.time == given.time:
+                return replace(given, time=row.stamp)
+            if closed.only_adjusts(given) and row.time == self._converter.period_end(given.time):
+                return replace(given, time=closed.time_to_adjust(row, given.time))
+        return given
 
-    def _replaced(self, row: PastReturn, given: Observation) -> PastReturn:
-        measure = measure_of(given, self._settings.differences)
-        # The wrong value is in the measure of a bar of several too, and the others are gone.
-        has_measure = self._settings.measures == "auto" and not (row.of_several or isnan(measure))
-        row = replace(row, measure=measure if has_measure else None)
-        if not given.is_price:
-            return replace(row, value=given.value)
-        adjust = given.adjust or (row.adjust if row.of_several else None)
-        return replace(row, price=given.value, adjust=None if adjust == 1.0 else adjust)
+    def _replace(self, given: Observation, inputs: list[Observation]) -> list[Observation]:
+        """Without bars the first observation of a time counts, and with them the last."""
+        has_bars = bool(self._converter.bars)
+        same = [each for each in inputs if each.time == given.time]
+        old = same[-1] if has_bars or is_forming(same[-1]) else same[0]
+        closed.check_kind(given, old.is_price)
+        gone = [each for each in same if not has_bars or each.value == old.value]
+        if closed.only_adjusts(given):
+            new = replace(old, adjust=given.adjust)
+        else:
+            new = replace(given, arrival=old.arrival, correct=False)
+        if not (given.correct or given.adjust):
+            new.adjust = next((each.adjust for each in (old, *gone) if each.adjust), None)
+        if given.correct and given.adjust:
+            # It takes the place of an `adjust` that resent history told of.
+            gone += (each for each, after in pairwise(inputs) if after is old and not each.source)
+        kept = (each for each in inputs if each is old or not any(each is one for one in gone))
+        return [new if each is old else each for each in kept]
 
-    def _restart(self, track: Track, rows: list[PastReturn], place: int, price: float) -> None:
-        """Let the return at `place`, or else the next to come, start from another price."""
-        if place < len(rows):
-            if rows[place].price is not None:
-                rows[place] = self._from(price, rows[place])
-        elif track.price is not None:
-            if track.prints and track.prints.price == track.price:
-                track.prints.price = price
-            track.price = price
+    def _insert(
+        self,
+        given: Observation,
+        inputs: list[Observation],
+        start: PriceState,
+        state: PriceState,
+        past: list[PastReturn],
+    ) -> list[Observation]:
+        """With `given` where it would have come: as long after its time as the next one did."""
+        place = next((at for at, each in enumerate(inputs) if each.time > given.time), len(inputs))
+        if place == len(inputs) and not self._is_closed(given, state):
+            raise closed.nothing_at(given, "a new value needs no `correct`")
+        if not self._converter.bars:
+            sent = [each.time for each in inputs if each.source]
+            closed.check_room(given, [row.stamp for row in past] + sent)
+        arrivals = [*(each.arrival for each in inputs), given.arrival]
+        first = start.ticks.arrival if start.ticks else arrivals[0]
+        earliest, latest = arrivals[place - 1] if place else first, arrivals[place]
+        delay = latest - inputs[place].time if place < len(inputs) else 0
+        new = replace(given, arrival=min(max(given.time + delay, earliest), latest), correct=False)
+        if closed.only_adjusts(given):
+            new.source = ""  # It is refused for having no price, and hands its `adjust` on.
+        return [*inputs[:place], new, *inputs[place:]]
 
-    def _from(self, before: float | None, row: PastReturn) -> PastReturn:
-        value = change(before, row.price or 0.0, self._settings.differences, row.adjust or 1.0)
-        return row if value is None else replace(row, value=value)
+    def _not_yet_told(
+        self, rejects: list[Reject], given: Observation, state: PriceState
+    ) -> list[Reject]:
+        """Those that the tape did not give before it was corrected."""
+        if not rejects:
+            return []
+        before = self._converter.run_again(given.asset, *tape.rewind(state), given.arrival)
+        told = {"", *(reject.source_id for reject in before.rejects)}
+        return [reject for reject in rejects if reject.source_id not in told]
+
+    def _publish(
+        self,
+        given: Observation,
+        past: list[PastReturn],
+        rows: list[PastReturn],
+        returns: list[Return],
+        batch: Batch,
+    ) -> None:
+        """Revise the returns up to the newest that there was. Those after it are simply new."""
+        newest = max((row.time for row in past), default=NO_TIME)
+        new = [each for each in returns if each.time > newest]
+        rows = rows[: len(rows) - len(new)]
+        if rows and (rows != past or (given.correct and self._is_up_to(given, rows[-1]))):
+            same = sum(1 for _ in takewhile(bool, map(eq, rows[:-1], past)))
+            correction = Correction(
+                given.asset, given.source, given.history, given.arrival, rows, same
+            )
+            self._journals.revise(correction)
+        batch.returns += (replace(each, arrival=given.arrival) for each in new)
 
 
-def _only_adjusts(given: Observation) -> bool:
-    return given.correct and given.adjust is not None and isnan(given.value)
+def _extend(rows: list[PastReturn], returns: Iterable[Return], past: list[PastReturn]) -> None:
+    """Add returns, each with the agendas of the `past` rows whose time it now covers."""
+    for each in returns:
+        start = rows[-1].time if rows else NO_TIME
+        gone = (item for row in past if start < row.time < each.time for item in row.agenda)
+        agenda = dict.fromkeys([*gone, *closed.agenda_at(each.time, past)])
+        rows.append(replace(as_past(each), agenda=tuple(agenda)))
 
 
-def _follows(rows: list[PastReturn], place: int, time: int) -> bool:
-    """Whether the return at `place` is the first after `time`."""
-    return rows[place].time > time and (place == 0 or rows[place - 1].time <= time)
-
-
-def _too_old(given: Observation) -> Refusal:
-    return Refusal(
-        Reason.TOO_OLD_TO_CORRECT,
-        f"{format_time(given.time)} is before the last {REACH} returns, or before an upgrade; "
-        "to reload the asset, run `volwatch reset`, then `volwatch feed` its right history",
-    )
-
-
-def _unchanged() -> Refusal:
-    return Refusal(Reason.DUPLICATE_TIME, "it repeats what was given")
+def _values(observations: Sequence[Observation]) -> list[Observation]:
+    return [replace(each, source="", history=False) for each in observations]

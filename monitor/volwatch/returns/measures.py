@@ -48,8 +48,8 @@ def candle_variance(open: float, high: float, low: float, close: float, differen
     if not (floor < low <= high <= MAX_SIZE and low - slack <= close <= high + slack):
         return nan
     span = high - low if differences else log(high) - log(low)
-    if not low - slack <= open <= high + slack:
-        # The open is missing, or is the close before. The range alone is Parkinson's estimate.
+    if open == close or not low - slack <= open <= high + slack:
+        # The open is missing, or a copy of a close. The range alone is Parkinson's estimate.
         return span * span / _RANGE_SQUARED
     open, close = min(max(open, low), high), min(max(close, low), high)
     round_trip = 2 * span - abs(close - open if differences else log(close) - log(open))

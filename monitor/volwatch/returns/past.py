@@ -1,6 +1,6 @@
 """What is kept of an asset's newest returns, so that they can be replayed or corrected."""
 
-from math import isnan
+from math import isnan, nan
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -8,10 +8,10 @@ from msgspec import Meta, Struct
 from volwatch.records.observations import NO_TIME
 from volwatch.records.rejects import MAX_SIZE
 from volwatch.returns.measures import MAX_MEASURE
-from volwatch.returns.track import Return
+from volwatch.returns.price_state import AgendaItem, BarSummary, PriceState, Return
 
 # How many of an asset's newest returns can be corrected.
-REACH = 24
+CORRECTION_WINDOW = 24
 
 # What a restore checks of the numbers that it reads.
 _Size = Annotated[float, Meta(ge=-MAX_SIZE, le=MAX_SIZE)]
@@ -33,6 +33,8 @@ class PastReturn(Struct, array_like=True, omit_defaults=True, gc=False):
     timed: bool = True
     of_several: bool = False
     final: bool = False
+    agenda: tuple[AgendaItem, ...] = ()
+    summary: BarSummary | None = None
 
     @property
     def stamp(self) -> int:
@@ -43,12 +45,25 @@ class PastReturn(Struct, array_like=True, omit_defaults=True, gc=False):
 def as_past(new: Return) -> PastReturn:
     """What is kept of a return."""
     return PastReturn(
-        new.value,
-        new.time,
-        None if isnan(new.price) else new.price,
-        None if isnan(new.measure) else new.measure,
-        None if new.given_time == new.time else new.given_time,
-        None if new.adjust == 1.0 else new.adjust,
-        new.timed,
-        new.of_several,
+        value=new.value,
+        time=new.time,
+        price=None if isnan(new.price) else new.price,
+        measure=None if isnan(new.measure) else new.measure,
+        given_time=None if new.given_time == new.time else new.given_time,
+        adjust=None if new.adjust == 1.0 else new.adjust,
+        timed=new.timed,
+        of_several=new.of_several,
+        agenda=new.agenda,
+        summary=new.summary,
     )
+
+
+def with_origin(rows: list[PastReturn], state: PriceState) -> list[PastReturn]:
+    """The rows that `state` follows, with any first price among them as a row of no value."""
+    first = state.origin
+    if not first or (len(rows) < state.count and not (rows and rows[0].time <= first.time)):
+        return list(rows)
+    adjust = None if first.adjust == 1.0 else first.adjust
+    place = sum(row.time <= first.time for row in rows)
+    row = PastReturn(nan, first.time, first.price, first.measure, first.given_time, adjust)
+    return [*rows[:place], row, *rows[place:]]

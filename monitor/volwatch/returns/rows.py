@@ -6,7 +6,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from math import nan
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +15,10 @@ from volwatch.records.errors import InputError
 from volwatch.records.observations import NO_TIME, Observations
 from volwatch.records.rejects import Reject
 from volwatch.returns.converter import Converter
-from volwatch.returns.corrections import Correction, Corrector
-from volwatch.returns.past import REACH, PastReturn, as_past
-from volwatch.returns.track import Batch, Return
+from volwatch.returns.corrections import Correction
+from volwatch.returns.past import CORRECTION_WINDOW, PastReturn, as_past
+from volwatch.returns.price_state import Batch, Return
+from volwatch.returns.resends import Resends
 from volwatch.settings import Settings
 
 
@@ -27,6 +28,11 @@ class Series(NamedTuple):
     times: NDArray[np.int64]
     returns: NDArray[np.float64]
     measures: NDArray[np.float64]
+    given_times: NDArray[np.int64]  # Of the closing values, which differ from bars' times.
+    is_log: bool = False  # Whether the returns are logarithms of prices.
+    rows: NDArray[Any] | None = (
+        None  # A portfolio's forecasts, which its returns alone do not give.
+    )
 
 
 def read_at(observations: Observations, moment: int, settings: Settings) -> Observations:
@@ -41,19 +47,74 @@ class _Gathered:
 
     def __init__(self) -> None:
         self.times, self.values, self.measures = array("q"), array("d"), array("d")
-        self.newest: deque[Return | PastReturn] = deque(maxlen=REACH + 1)
+        self.given_times = array("q")
+        self.newest: deque[Return | PastReturn] = deque(maxlen=CORRECTION_WINDOW + 1)
 
     def add(self, each: Return | PastReturn) -> None:
         self.times.append(each.time)
         self.values.append(each.value)
         self.measures.append(each.measure or nan)
+        self.given_times.append(each.given_time or each.time)
         self.newest.append(each)
 
     def replace_newest(self, returns: list[PastReturn]) -> None:
-        for column in (self.times, self.values, self.measures):
-            del column[-len(returns) :]
+        for column in (self.times, self.values, self.measures, self.given_times):
+            del column[len(column) - len(self.newest) :]
+        self.newest.clear()
         for each in returns:
             self.add(each)
+
+
+class SeriesMaker:
+    """Makes a file's rows into series, a chunk at a time. It is the `Journals` of a file."""
+
+    def __init__(
+        self, settings: Settings, on_rejects: Callable[[list[Reject]], object] = lambda _: None
+    ) -> None:
+        self._settings, self._on_rejects = settings, on_rejects
+        self._assets: dict[str, _Gathered] = defaultdict(_Gathered)
+        self._converter, self._batch = Converter(settings, live=False), Batch()
+        self._began = time.time_ns()
+        if settings.on_repeat == "correct":
+            self._converter.revisit = Resends(settings, self._converter, self).revisit
+
+    def take(self, chunk: Observations) -> None:
+        """Take the next rows."""
+        room = self._settings.max_assets - len(self._converter.price_states)
+        self._converter.take(read_at(chunk, self._began, self._settings), self._batch, room)
+        self._gather()
+
+    def finish(self) -> dict[str, Series]:
+        """Each asset's series, exactly as `replay` would give them to the engine."""
+        self._converter.finish(self._batch)
+        self._gather()
+        states, differences = self._converter.price_states, self._settings.differences
+        return {
+            name: Series(
+                times=np.array(asset.times),
+                returns=np.array(asset.values),
+                measures=np.array(asset.measures),
+                given_times=np.array(asset.given_times),
+                is_log=states[name].price is not None and not differences,
+            )
+            for name, asset in self._assets.items()
+        }
+
+    def newest(self, asset: str) -> list[PastReturn]:
+        self._gather()
+        kept = self._assets[asset].newest if asset in self._assets else ()
+        return [as_past(each) if isinstance(each, Return) else each for each in kept]
+
+    def revise(self, correction: Correction) -> None:
+        self._assets[correction.asset].replace_newest(correction.returns)
+
+    def _gather(self) -> None:
+        batch = self._batch
+        self._on_rejects(batch.rejects[:])
+        for each in batch.returns:
+            self._assets[each.asset].add(each)
+        for done in (batch.rejects, batch.returns, batch.changed):
+            done.clear()
 
 
 def returns_of(
@@ -61,33 +122,8 @@ def returns_of(
     settings: Settings,
     on_rejects: Callable[[list[Reject]], object] = lambda rejects: None,
 ) -> dict[str, Series]:
-    """Each asset's series, exactly as `replay` would give them to the engine."""
-    converter, batch, began = Converter(settings, live=False), Batch(), time.time_ns()
-    corrector = Corrector(settings, converter)
-    assets: dict[str, _Gathered] = defaultdict(_Gathered)
-
-    def gather() -> None:
-        on_rejects(batch.rejects[:])
-        for each in batch.returns:
-            assets[each.asset].add(each)
-        for done in (batch.rejects, batch.returns, batch.changed):
-            done.clear()
-
-    def newest(asset: str) -> list[PastReturn]:
-        gather()
-        kept = assets[asset].newest if asset in assets else ()
-        return [as_past(each) if isinstance(each, Return) else each for each in kept]
-
-    def revise(correction: Correction) -> None:
-        assets[correction.asset].replace_newest(correction.returns)
-
+    """The series of a whole file."""
+    maker = SeriesMaker(settings, on_rejects)
     for chunk in chunks:
-        room = settings.max_assets - len(converter.tracks)
-        corrector.take(read_at(chunk, began, settings), batch, room, newest, revise)
-        gather()
-    converter.finish(batch)
-    gather()
-    return {
-        name: Series(np.array(asset.times), np.array(asset.values), np.array(asset.measures))
-        for name, asset in assets.items()
-    }
+        maker.take(chunk)
+    return maker.finish()

@@ -14,6 +14,7 @@ from volwatch.settings.analysis import Analysis
 from volwatch.settings.file_options import FileOptions
 from volwatch.settings.intake import Intake
 from volwatch.settings.notify import Notify
+from volwatch.settings.portfolios import anchor_files
 from volwatch.settings.server import Server
 from volwatch.settings.service import Service
 from volwatch.settings.tables import PER_STREAM, Tables
@@ -82,7 +83,7 @@ def validate(values: Mapping[str, Any]) -> Settings:
 def load(flags: Mapping[str, Any], config: str | None = None) -> Settings:
     """Merge the three sources. `config` defaults to the variable `VOLWATCH_CONFIG`."""
     config = config or os.environ.get("VOLWATCH_CONFIG")
-    values = _read_toml(config) if config else {}
+    values = read_toml(config) if config else {}
     for name in FLAGS:
         if name in flags:
             values[name] = flags[name]
@@ -91,7 +92,8 @@ def load(flags: Mapping[str, Any], config: str | None = None) -> Settings:
     return validate(values)
 
 
-def _read_toml(path: str) -> dict[str, Any]:
+def read_toml(path: str) -> dict[str, Any]:
+    """The values in a settings file, by their names in Python."""
     try:
         with open(path, encoding="utf-8-sig") as file:
             table = tomllib.loads(file.read())
@@ -99,4 +101,5 @@ def _read_toml(path: str) -> dict[str, Any]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+    anchor_files(table.get("portfolio"), os.path.dirname(path))
     return {name.replace("-", "_"): value for name, value in table.items()}

@@ -71,10 +71,15 @@ def parse(url: str, default_port: int = 6379) -> Address:
     if scheme == "unix":
         if hosts or not path:
             raise InputError("a socket's URL looks like unix:///path/to/redis.sock")
-        return Address(scheme, (), unquote(slash + path), options)
+        return Address(scheme=scheme, hosts=(), path=unquote(slash + path), options=options)
     if path := path.strip("/"):
         options["db"] = _converted("db", path)
-    return Address(scheme, tuple(_host(h, default_port) for h in hosts.split(",")), "", options)
+    return Address(
+        scheme=scheme,
+        hosts=tuple(_host(h, default_port) for h in hosts.split(",")),
+        path="",
+        options=options,
+    )
 
 
 def redact(text: str) -> str:

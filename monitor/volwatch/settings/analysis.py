@@ -37,7 +37,7 @@ class Analysis(Group):
         2500, ge=100, le=1e7, description="returns per false break, on average"
     )
     seasonality: Literal["auto", "off"] = Field(
-        "auto", description="learn and adjust for the time of day in intraday data"
+        "auto", description="learn the variance of closures, weekdays and times of day, or not"
     )
     timezone: ZoneName = Field("UTC", description="the zone whose clock gives the time of day")
     members: bool = Field(False, description="add the blend's members and weights to forecasts")

@@ -1,6 +1,7 @@
 """What settles an ambiguous file."""
 
 from typing import Annotated, Any, Literal
+from unicodedata import normalize
 
 from pydantic import BeforeValidator, Field, field_validator
 
@@ -10,27 +11,29 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 # A column's number or a numeric ticker arrives from TOML as an integer.
 _Name = Annotated[str, BeforeValidator(str)]
+# A file's text is read with its accents composed, so a name that is looked for in it is too.
+_NameInFile = Annotated[str, BeforeValidator(lambda name: normalize("NFC", str(name)))]
 
 
 class FileOptions(Group):
     """Reading files (needed only when a message asks for one)"""
 
-    column: Annotated[tuple[_Name, ...], CommaSeparated] = Field(
+    column: Annotated[tuple[_NameInFile, ...], CommaSeparated] = Field(
         (), description="name or number of the column of values; several make one asset each"
     )
     values: Literal["price", "return"] | None = Field(
         None, description="price or return: what the values are"
     )
-    time_column: Annotated[tuple[_Name, ...], CommaSeparated] = Field(
+    time_column: Annotated[tuple[_NameInFile, ...], CommaSeparated] = Field(
         (), max_length=3, description="the column of times; or DATE,TIME; YEAR,MONTH,DAY; none"
     )
-    asset_column: _Name | None = Field(
+    asset_column: _NameInFile | None = Field(
         None, description="the column or columns of asset names, or none"
     )
     asset_name: _Name | None = Field(
         None, description="the name of the file's one asset; by default the file's stem"
     )
-    only_assets: Annotated[tuple[_Name, ...], CommaSeparated] = Field(
+    only_assets: Annotated[tuple[_NameInFile, ...], CommaSeparated] = Field(
         (), description="read only these assets of a wide or long file"
     )
     date_format: Literal["dmy", "mdy", "ymd", "serial", "epoch"] | None = Field(
@@ -40,7 +43,9 @@ class FileOptions(Group):
         None, description="the zone of times of day that have no offset; by default --timezone"
     )
     decimal: Literal["point", "comma"] | None = Field(None, description="point or comma")
-    sheet: _Name | None = Field(None, description="the sheet of a spreadsheet")
+    sheet: _Name | None = Field(
+        None, description="the sheet of a spreadsheet, or the dotted path of a table in JSON"
+    )
     separator: str | None = Field(None, description="one character, tab or space")
     encoding: str | None = Field(None, description="such as utf-8, cp1251 or shift_jis")
 

@@ -52,7 +52,7 @@ class Intake(Group):
         False, description="price differences in place of log returns, for yields and spreads"
     )
     gaps: Literal["scale", "keep"] = Field(
-        "scale", description="scale (down to one bar) or keep (whole) a return across a long gap"
+        "scale", description="scale (down to one step) or keep (whole) a return across missing data"
     )
     measures: Literal["auto", "off"] = Field(
         "auto", description="auto (use ranges and realised variance) or off (closes alone)"

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 
 from volwatch.settings.group import CommaSeparated, Group
 
+KINDS = ("rise", "fall", "shock", "limit", "quiet")
 _SCHEME = r"[A-Za-z0-9][A-Za-z0-9+.-]*://"
 
 
@@ -20,11 +21,23 @@ class Notify(Group):
     """Notifications"""
 
     notify: tuple[str, ...] = Field(
-        (), repr=False, description="webhook or Apprise URLs that are told of breaks and shocks"
+        (),
+        repr=False,
+        description="webhook or Apprise URLs that are told of events and limits",
     )
     notify_assets: Annotated[tuple[str, ...], CommaSeparated] = Field(
         ("*",), min_length=1, description="names or globs of the assets that they are told of"
     )
+    notify_kinds: Annotated[tuple[str, ...], CommaSeparated] = Field(
+        KINDS, description="what they are told of: any of rise, fall, shock, limit and quiet"
+    )
+
+    @field_validator("notify_kinds")
+    @classmethod
+    def _known_kinds(cls, kinds: tuple[str, ...]) -> tuple[str, ...]:
+        if not kinds or not set(kinds) <= set(KINDS):
+            raise ValueError(f"give any of {', '.join(KINDS)}")
+        return kinds
 
     @field_validator("notify", mode="before")
     @classmethod

@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field, field_validator
 from volwatch.settings.analysis import Analysis
 from volwatch.settings.group import Group
 from volwatch.settings.intake import Intake
-from volwatch.settings.portfolios import Positions, checked_portfolios
+from volwatch.settings.limits import Limit, checked_limits
+from volwatch.settings.portfolios import checked_portfolios
 
 PER_STREAM = {**Analysis.model_fields, **Intake.model_fields}
 
@@ -16,8 +17,11 @@ class Tables(Group):
     """What only a settings file can hold: there is no flag or variable for these."""
 
     stream: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    portfolio: Annotated[dict[str, dict[str, Positions]], BeforeValidator(checked_portfolios)] = (
-        Field(default_factory=dict)
+    portfolio: Annotated[dict[str, dict[str, Any]], BeforeValidator(checked_portfolios)] = Field(
+        default_factory=dict
+    )
+    limit: Annotated[dict[str, Limit], BeforeValidator(checked_limits)] = Field(
+        default_factory=dict
     )
 
     @field_validator("stream", mode="before")

@@ -1,6 +1,7 @@
 """What the daemon shows of itself."""
 
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator
 
@@ -15,6 +16,11 @@ def split_address(address: str) -> tuple[str, int]:
     return host.removeprefix("[").removesuffix("]"), int(port)
 
 
+def is_url(host: str) -> bool:
+    """Whether an item of `--http-hosts` is the page's whole address, rather than a name."""
+    return "://" in host
+
+
 class Watch(Group):
     """Metrics, page and logs"""
 
@@ -23,7 +29,9 @@ class Watch(Group):
         description="HOST:PORT of the page, metrics and probes; port 0 takes a free one; or off",
     )
     http_hosts: Annotated[tuple[str, ...], CommaSeparated] = Field(
-        (), description="the Host names or globs that are answered, besides this machine's address"
+        (),
+        description="the Host names or globs that are answered, besides this machine's address; "
+        "or a proxy's URL, which links then use",
     )
     metrics_assets: Annotated[tuple[str, ...], CommaSeparated] = Field(
         ("*",), description="names or globs of the assets that may have series of their own"
@@ -34,6 +42,15 @@ class Watch(Group):
     log_level: Literal["debug", "info", "warning", "error"] = Field(
         "info", description="debug, info, warning or error"
     )
+
+    @field_validator("http_hosts")
+    @classmethod
+    def _names_or_urls(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        for url in map(urlsplit, filter(is_url, hosts)):
+            is_plain = not (url.query or url.fragment or "@" in url.netloc or "*" in url.netloc)
+            if not (url.scheme in ("http", "https") and url.hostname and is_plain):
+                raise ValueError("give a name, a glob, or a URL like https://HOST[:PORT][/PATH]")
+        return hosts
 
     @field_validator("http")
     @classmethod

@@ -1,7 +1,8 @@
 """An asset's stored state: one field, named after it, in each of two hashes.
 
-`recent` is small and rewritten by every commit that touches the asset. It holds the track and the
-newest returns. `state` is a snapshot of the engine from before those, and is written rarely.
+`recent` is small and rewritten by every commit that touches the asset. It holds the price
+state and the newest returns. `state` is a snapshot of the engine from before those, and is written
+rarely.
 """
 
 from volwatch.state.envelope import Damaged, NewerFormat

@@ -9,7 +9,7 @@ from zlib import crc32
 
 from volwatch.records.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 _MAGIC = b"VW"
 _HEAD = _MAGIC + bytes([FORMAT])
 _four_bytes = Struct("<I").pack

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from volwatch.returns.past import PastReturn, as_past
-from volwatch.returns.track import Return
+from volwatch.returns.price_state import Return
 from volwatch.state.envelope import Damaged
 
 _FORMAT_1 = np.dtype([("value", "<f8"), ("time", "<i8"), ("timed", "?")])

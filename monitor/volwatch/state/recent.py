@@ -4,11 +4,12 @@ from typing import Annotated
 
 import msgspec
 
+from volwatch.records.announcements import Upcoming
 from volwatch.records.messages import decode_break
-from volwatch.returns.track import Track
+from volwatch.returns.price_state import Origin, PriceState
 from volwatch.state import journal
 from volwatch.state.envelope import Damaged, seal, unseal, version
-from volwatch.state.sanity import check_track
+from volwatch.state.sanity import check_price_state
 
 
 class Published(msgspec.Struct, array_like=True, gc=False):
@@ -16,6 +17,29 @@ class Published(msgspec.Struct, array_like=True, gc=False):
 
     seq: int
     data: bytes
+
+
+class Pace(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
+    """What an asset's clock said at its last return, in nanoseconds. Unknown is 0.
+
+    Attributes
+    ----------
+    step
+        The usual time between its returns.
+    arrival, silence
+        When that return came, and how long it may be silent from then before it has gone quiet.
+    end, horizon_end
+        On the stream's clock: when that return ended, and when its longest horizon may.
+    upcoming
+        What announcements add within that horizon.
+    """
+
+    step: int
+    arrival: int
+    silence: int
+    end: int
+    horizon_end: int
+    upcoming: tuple[Upcoming, ...] = ()
 
 
 class Recent(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
@@ -31,14 +55,17 @@ class Recent(msgspec.Struct, array_like=True, omit_defaults=True, gc=False):
         Those that the journal's returns revealed, which a correction may yet retract.
     revisions
         How many corrections there have been since the last return.
+    pace
+        None until its first return since an upgrade from format 2.
     """
 
-    track: Track
+    price_state: PriceState
     snapshot: int | None
     journal: bytes
     count: int = 0
     events: tuple[Published, ...] = ()
     revisions: Annotated[int, msgspec.Meta(ge=0, lt=2**62)] = 0
+    pace: Pace | None = None
 
 
 _encode = msgspec.msgpack.Encoder().encode
@@ -55,12 +82,19 @@ def decode(asset: bytes, value: bytes) -> Recent:
     body = unseal(asset, value)
     try:
         recent = _decoder.decode(body)
-        check_track(recent.track)
+        check_price_state(recent.price_state)
         for event in recent.events:
             decode_break(event.data)
         if version(value) == 1:
             rows = journal.from_format_1(recent.journal)
             recent.journal, recent.count = journal.encode(rows), len(rows)
+            if (state := recent.price_state).price is not None:
+                # Its rows have no prices, so the next return needs this one to start from.
+                state.origin = Origin(state.time, state.price, state.time)
+            state.count = recent.count
+        elif version(value) == 2:
+            # All that matters is whether there were returns before the journal's.
+            recent.price_state.count = recent.count + (recent.snapshot is not None)
     except (ValueError, RecursionError) as error:
         raise Damaged(f"its recent record is malformed: {error}") from None
     return recent

@@ -73,7 +73,14 @@ def pack(array: NDArray[Any]) -> Packed:
     kind, record = _describe(array.dtype)
     flat: NDArray[Any] = array.ravel()
     if flat.nbytes < _WORTH_PACKING or kind == "u1":
-        return Packed(kind, record, array.shape, _Coding.RAW, flat.tobytes(), b"")
+        return Packed(
+            kind=kind,
+            record=record,
+            shape=array.shape,
+            coding=_Coding.RAW,
+            raw=flat.tobytes(),
+            deflated=b"",
+        )
     coding, raw = _Coding.DEFLATED, b""
     if kind == "f8":
         parts = flat.view(_FLOAT_PARTS)
@@ -85,7 +92,14 @@ def pack(array: NDArray[Any]) -> Packed:
         # A difference may wrap around, and the sum that undoes it wraps back.
         steps[1:] = steps[1:] - steps[:-1]
         flat = steps.view(np.uint8).reshape(-1, 8).T
-    return Packed(kind, record, array.shape, coding, raw, _deflate(flat.tobytes()))
+    return Packed(
+        kind=kind,
+        record=record,
+        shape=array.shape,
+        coding=coding,
+        raw=raw,
+        deflated=_deflate(flat.tobytes()),
+    )
 
 
 def unpack(stored: Packed) -> NDArray[Any]:

@@ -67,7 +67,9 @@ def read(key: bytes, stored_record: bytes | None, stored_snapshot: bytes | None)
     except UnicodeDecodeError:
         raise Damaged("its name is not UTF-8") from None
     if record.snapshot is None:
-        return StoredAsset(name, record, journal.decode(record.journal, record.count))
+        return StoredAsset(
+            name=name, recent=record, rows=journal.decode(record.journal, record.count)
+        )
     if stored_snapshot is None:
         raise Damaged("its snapshot is missing")
     arrays = snapshot.decode(key, stored_snapshot)
@@ -75,4 +77,6 @@ def read(key: bytes, stored_record: bytes | None, stored_snapshot: bytes | None)
         raise Damaged("its snapshot is not the one that its recent record follows")
     filed, event = (arrays.pop(part, np.empty(0)).tobytes() for part in (FILED, EARLIER_EVENT))
     rows = journal.decode(filed + record.journal, record.count)
-    return StoredAsset(name, record, rows, arrays, filed, event)
+    return StoredAsset(
+        name=name, recent=record, rows=rows, arrays=arrays, filed=filed, earlier_event=event
+    )

@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 from volwatch.records.keys import Keys
-from volwatch.returns.track import Track
 from volwatch.state import RECENT, SNAPSHOTS, recent, stored
 from volwatch.state.envelope import Damaged, NewerFormat
+from volwatch.state.recent import Recent
 
 _AT_ONCE = 50  # Assets in one reply, so that the server is soon free for a commit.
 
@@ -23,10 +23,10 @@ def read_assets(client: Any, keys: Keys, assets: Sequence[str]) -> Iterator[stor
                 yield stored.read(asset.encode(), record, snapshot)
 
 
-def read_tracks(client: Any, keys: Keys, assets: Sequence[str]) -> Iterator[tuple[str, Track]]:
-    """Only their tracks, which is far less to read."""
+def read_recent(client: Any, keys: Keys, assets: Sequence[str]) -> Iterator[tuple[str, Recent]]:
+    """Only their small records, which is far less to read."""
     for at in range(0, len(assets), _AT_ONCE):
         some = assets[at : at + _AT_ONCE]
         for asset, record in zip(some, client.hmget(keys(RECENT), some), strict=True):
             with suppress(Damaged, NewerFormat):
-                yield asset, recent.decode(asset.encode(), record or b"").track
+                yield asset, recent.decode(asset.encode(), record or b"")

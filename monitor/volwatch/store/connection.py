@@ -84,15 +84,16 @@ def is_mistake(error: BaseException) -> bool:
 
 
 class Backoff:
-    """Pauses that double from 50 ms up to `longest`, with jitter so that workers spread out."""
+    """Pauses that double from `shortest` to `longest`, with jitter so that workers spread out."""
 
-    def __init__(self, longest: float = 2.0) -> None:
+    def __init__(self, longest: float = 2.0, shortest: float = 0.05) -> None:
+        self._shortest = shortest
         self._longest = longest
         self._pause = 0.0
 
     def next(self) -> float:
         """Seconds to wait after one more failure."""
-        self._pause = min(max(2 * self._pause, 0.05), self._longest)
+        self._pause = min(max(2 * self._pause, self._shortest), self._longest)
         return self._pause * random.uniform(0.5, 1.0)
 
     def reset(self) -> None:

@@ -1,5 +1,6 @@
 """The running workers, and the streams that each is willing to read."""
 
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -10,18 +11,22 @@ from volwatch.records.keys import Keys, is_output, workers_key
 from volwatch.store.scripts import TERM_MS
 
 
-class Announcement(msgspec.Struct):
-    """What a worker tells the others: its `--streams`, and those of them that it cannot read."""
+class Presence(msgspec.Struct):
+    """What a worker tells the others: its `--streams`, and those of them that it cannot read.
+
+    Until it has its engine, its `--streams` are in `starting`, so that no stream waits for it.
+    """
 
     patterns: tuple[str, ...]
     refused: frozenset[str]
+    starting: tuple[str, ...] = ()
 
     def wants(self, stream: str) -> bool:
         """Whether the worker would take the stream."""
         return stream not in self.refused and matches(stream, self.patterns)
 
 
-decode_announcement = msgspec.json.Decoder(Announcement).decode
+decode_presence = msgspec.json.Decoder(Presence).decode
 
 
 @lru_cache(maxsize=1 << 16)
@@ -32,13 +37,25 @@ def matches(stream: str, patterns: tuple[str, ...]) -> bool:
 
 def has_reader(client: Any, keys: Keys) -> bool:
     """Whether a live worker reads the stream, or will as soon as it finds it."""
-    workers = client.hgetall(workers_key(keys.prefix))
+    return any(each.wants(keys.stream) for each in _presences(client, keys.prefix))
+
+
+def has_starter(client: Any, keys: Keys) -> bool:
+    """Whether a live worker will read the stream once it has compiled or loaded its engine."""
+    return any(matches(keys.stream, each.starting) for each in _presences(client, keys.prefix))
+
+
+def has_worker(client: Any, prefix: str) -> bool:
+    """Whether any worker is alive, even if it is only starting."""
+    return any(True for _ in _presences(client, prefix))
+
+
+def _presences(client: Any, prefix: str) -> Iterator[Presence]:
+    workers = client.hgetall(workers_key(prefix))
     seconds, microseconds = client.time()
     now = 1000 * seconds + microseconds // 1000
     for value in workers.values():
-        expires, announcement = value.split(b" ", 1)
+        expires, presence = value.split(b" ", 1)
         # The rule of `holds` in scripts/clock.lua.
-        is_live = now < int(expires) <= now + 2 * TERM_MS
-        if is_live and decode_announcement(announcement).wants(keys.stream):
-            return True
-    return False
+        if now < int(expires) <= now + 2 * TERM_MS:
+            yield decode_presence(presence)

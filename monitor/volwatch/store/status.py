@@ -61,5 +61,15 @@ def status_arguments(prefix: str, stream: str) -> tuple[Any, ...]:
 
 def parse_status(stream: str, reply: list[Any]) -> StreamStatus:
     """The status script's reply, with names."""
-    owner, offset, lag, age, *counts = reply
-    return StreamStatus(stream, owner.decode() or None, offset.decode(), lag, age / 1000, *counts)
+    owner, offset, lag, age, assets, lost, damaged, untrimmed = reply
+    return StreamStatus(
+        stream=stream,
+        owner=owner.decode() or None,
+        offset=offset.decode(),
+        lag=lag,
+        lag_seconds=age / 1000,
+        assets=assets,
+        lost=lost,
+        damaged=damaged,
+        untrimmed=untrimmed,
+    )

@@ -1,1 +1,1 @@
-"""What a person reads on standard error: notes, progress and logs."""
+"""What a person reads: notes, progress and logs on standard error, and a report's page."""

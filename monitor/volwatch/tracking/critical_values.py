@@ -8,7 +8,7 @@ from volwatch.settings.analysis import Analysis
 from volwatch_engine.search.critical_values import CriticalValues
 from volwatch_engine.search.grid import Grid
 from volwatch_engine.search.paper import TABLE_1
-from volwatch_engine.search.tables import Table, decode, shipped
+from volwatch_engine.search.tables import CriticalTable, decode, shipped
 
 _DEFAULT = (1.0, 1.0)  # r and rho.
 _LARGEST_FILE = 1 << 24
@@ -36,7 +36,7 @@ def critical_values(settings: Analysis, model: str, grid: Grid) -> CriticalValue
     return table.values(*pair)
 
 
-def table_of(settings: Analysis, model: str, grid: Grid, whole: bool = False) -> Table:
+def table_of(settings: Analysis, model: str, grid: Grid, whole: bool = False) -> CriticalTable:
     """A local model's table, from the file in the settings or else from the package.
 
     If there is none, the advice is to calibrate one line, or the `whole` table.
@@ -95,7 +95,7 @@ def _line(text: str | None) -> CriticalValues | None:
     return CriticalValues.line(*numbers)
 
 
-def _read(path: str) -> dict[str, Table]:
+def _read(path: str) -> dict[str, CriticalTable]:
     try:
         with open(path, "rb") as file:
             calibration = decode(file.read(_LARGEST_FILE))

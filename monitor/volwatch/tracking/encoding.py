@@ -1,7 +1,7 @@
 """The engine's rows as messages, and messages as JSON."""
 
 import struct
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import islice, repeat
 from math import isfinite, prod, sqrt
@@ -21,10 +21,12 @@ from volwatch.records.messages import (
     Member,
     Params,
     Risk,
+    Scheduled,
     decode_forecast,
 )
+from volwatch.records.observations import from_columns
 from volwatch.records.times import format_times
-from volwatch_engine.cautions import CODES
+from volwatch_engine.diagnostics import CODES
 
 VERSION = 1
 
@@ -35,6 +37,17 @@ encode = msgspec.json.Encoder().encode
 
 STATUSES: tuple[Literal["warming", "flat", "ok"], ...] = ("warming", "flat", "ok")
 _WARMING = 0
+# Columns that only the few rows with announcements need.
+_READ_APART = {
+    "event_code",
+    "lingering",
+    "start",
+    "next_end",
+    "first_item",
+    "announced",
+    "item_steps",
+    "item_variances",
+}
 _WORTH_NUMPY = 8
 _CODES = {"int64": "q", "float64": "d"}
 _KINDS: tuple[tuple[str, Literal["shock", "break"]], ...] = (
@@ -84,6 +97,8 @@ def row_reader(row: np.dtype[Any]) -> tuple[struct.Struct, list[tuple[str, Any]]
         if field.fields:
             field, inner, *_ = field.fields["direction"]
             offset += inner
+        if name in _READ_APART:
+            continue
         size = prod(field.shape)
         code += f"{offset - struct.calcsize(code)}x{size}{_CODES[field.base.name]}"
         places.append((name, slice(count, count + size) if field.shape else count))
@@ -97,15 +112,18 @@ def forecast_data(
     assets: Sequence[str],
     times: NDArray[np.int64],
     sources: Sequence[str | None],
+    scheduled: Mapping[int, list[Scheduled]],
 ) -> list[bytes]:
     """The JSON of one forecast for each row of `columns` and of the other arguments beside them.
+
+    `scheduled` has, by their places, the announcements of the rows that have any.
 
     This is the daemon's hot spot. It is one chain of `map`, so no Python code runs for a row and
     each message is freed as soon as it is written. Dicts and lists would cost most of the time, so
     tuples and structs that are written in the same way stand in for them.
     """
     statuses, lows, highs = columns["status"], columns["band_low"], columns["band_high"]
-    bands: Iterable[Band | None] = map(Band, lows, highs)
+    bands: Iterable[Band | None] = from_columns(Band, low=lows, high=highs)
     intervals: Iterable[int | None] = columns["interval"]
     params: Iterable[Params | None] = _params(columns["params"], layout.orders)
     members: Iterable[Any] = repeat(None)
@@ -117,28 +135,33 @@ def forecast_data(
         intervals, params, members = (_where(statuses, x) for x in (intervals, params, members))
     masks = columns["warnings"]
     warnings: Iterable[Any] = map(warning_codes, masks) if any(masks) else repeat(None)
-    forecasts = map(
+    forecasts = from_columns(
         Forecast,
-        repeat(VERSION),
-        assets,
-        columns["seq"],
-        format_times(times),
-        sources,
-        repeat(layout.model),
-        map(STATUSES.__getitem__, statuses),
-        columns["last_return"],
-        columns["variance"],
-        columns["volatility"],
-        columns["annualised"],
-        bands,
-        intervals,
-        columns["regime_age"],
-        params,
-        _horizons(columns, layout),
-        _tables(Risk, layout.levels, *(columns[name] for name in RISK_NUMBERS)),
-        members,
-        columns["step_seconds"],
-        warnings,
+        v=repeat(VERSION),
+        asset=assets,
+        seq=columns["seq"],
+        time=format_times(times),
+        source_id=sources,
+        model=repeat(layout.model),
+        status=map(STATUSES.__getitem__, statuses),
+        last_return=columns["last_return"],
+        variance=columns["variance"],
+        volatility=columns["volatility"],
+        annualised_volatility=columns["annualised"],
+        band=bands,
+        interval=intervals,
+        regime_age=columns["regime_age"],
+        params=params,
+        horizons=_horizons(columns, layout),
+        risk=_tables(Risk, layout.levels, *(columns[name] for name in RISK_NUMBERS)),
+        members=members,
+        step_seconds=columns["step_seconds"],
+        warnings=warnings,
+        revision=repeat(None),
+        retracts=repeat(None),
+        given_return=_unless_nan(columns["given_return"]),
+        beyond_var=_unless_nan(columns["beyond_var"]),
+        scheduled=map(scheduled.get, range(len(assets))) if scheduled else repeat(None),
     )
     return list(map(encode, forecasts))
 
@@ -151,7 +174,7 @@ def forecast_messages(
     sources: Sequence[str | None],
 ) -> list[Forecast]:
     """The forecasts for one row or more, as a subscriber reads them."""
-    data = forecast_data(columns_of(rows), layout, assets, times, sources)
+    data = forecast_data(columns_of(rows), layout, assets, times, sources, {})
     return list(map(decode_forecast, data))
 
 
@@ -159,6 +182,10 @@ def forecast_messages(
 def warning_codes(mask: int) -> tuple[str, ...] | None:
     """The codes in a row's `warnings`, or None if there are none."""
     return tuple(code for bit, code in enumerate(CODES) if mask >> bit & 1) or None
+
+
+def _unless_nan(column: Sequence[float]) -> list[float | None]:
+    return [number if number == number else None for number in column]
 
 
 def _where(wanted: Iterable[object], values: Iterable[Any]) -> list[Any]:
@@ -171,7 +198,8 @@ def _params(columns: Sequence[Sequence[float]], orders: Sequence[int]) -> Iterat
     for order, absent in zip(orders, ((), (), None), strict=True):
         lags.append(zip(*columns[start : start + order], strict=True) if order else repeat(absent))
         start += order
-    return map(Params, columns[0], *lags)
+    alpha, beta, gamma = lags
+    return from_columns(Params, omega=columns[0], alpha=alpha, beta=beta, gamma=gamma)
 
 
 def _horizons(columns: Columns, layout: RowLayout) -> Iterator[Any]:
@@ -199,7 +227,7 @@ def _tables(kind: type, keys: Sequence[object], *fields: Sequence[Any]) -> Itera
 @cache
 def _table(keys: tuple[object, ...]) -> type:
     names = {f"field{index}": str(key) for index, key in enumerate(keys)}
-    return msgspec.defstruct("Table", list(names), rename=names, gc=False)
+    return msgspec.defstruct("KeyedRecords", list(names), rename=names, gc=False)
 
 
 def break_messages(

@@ -3,34 +3,49 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import compress
-from math import nan
+from math import isfinite
 from operator import attrgetter, ne
-from typing import Any
 
 import numpy as np
-from msgspec.structs import replace
-from numpy.typing import NDArray
+from msgspec.structs import astuple, replace
 
-from volwatch.records.messages import Break, decode_break, decode_forecast
-from volwatch.records.observations import NO_TIME
-from volwatch.records.outcome import Outcome
-from volwatch.records.times import format_time
-from volwatch.returns import Batch, Return
+from volwatch.records.announcements import ScheduleEntry
+from volwatch.records.batch_result import BatchResult
+from volwatch.records.messages import Scheduled, decode_forecast
+from volwatch.records.notes import HISTORY_NOTE, Note, encode_note
+from volwatch.records.observations import NO_TIME, from_columns
+from volwatch.records.times import DAY, format_time
+from volwatch.records.zones import wall_clock
+from volwatch.returns import Return
 from volwatch.returns.corrections import Correction
 from volwatch.returns.past import PastReturn
 from volwatch.settings import Settings
-from volwatch.state.ledger import LAG, Asset, Ledger
-from volwatch.state.recent import Published
+from volwatch.settings.intake import duration
+from volwatch.state.recent import Pace
+from volwatch.state.schedule import Agendas, Item, agenda_of
+from volwatch.state.state_store import AssetState, StateStore
+from volwatch.tracking.announced import (
+    Outlook,
+    items_around,
+    outlook_of,
+    own_agendas,
+    rows_with_items,
+    to_keep,
+)
 from volwatch.tracking.encoding import (
+    Columns,
     break_messages,
     columns_of,
     encode,
     forecast_data,
     warning_codes,
 )
-from volwatch.tracking.opening import open_bank, wall_clock
-
-Rows = NDArray[Any]
+from volwatch.tracking.journals import JournalRunner, Rows, Work, record
+from volwatch.tracking.opening import open_bank
+from volwatch.tracking.standing import publish_events, settle_events
+from volwatch_engine.clock.agenda import NOTHING_ANNOUNCED
+from volwatch_engine.clock.sampling import USUAL_STEPS
+from volwatch_engine.clock.timetable import LONGEST_HOLIDAY, NEVER
 
 
 class Forecaster:
@@ -39,127 +54,239 @@ class Forecaster:
     def __init__(self, settings: Settings, threads: int | None) -> None:
         self.settings = settings
         self._bank = open_bank(settings, threads)
+        self._runner = JournalRunner(self._bank, settings.timezone)
+        self._history_after = duration(settings.history_after)
 
-    def new_ledger(self, journal: bool = True) -> Ledger:
+    def new_store(self, journal: bool = True) -> StateStore:
         """A home in this engine for one stream's assets."""
         # A restart replays each asset's journal, which the constant model does quickly.
         period = 64 if self.settings.model == "constant" else 48
-        return Ledger(self._bank, period if journal else None)
+        return StateStore(self._bank, period if journal else None, self.settings.timezone)
 
-    def forecast(self, work: Sequence[tuple[Ledger, Batch]]) -> list[Outcome]:
-        """The outcome of each batch. All of them go through the engine together."""
-        outcomes, returns, slots = [], [], []
-        for ledger, batch in work:
-            self._catch_up(ledger, ledger.admit(batch.changed))
-            assets = [ledger.assets[each.asset] for each in batch.returns]
-            outcomes.append(Outcome([asset.key for asset in assets]))
-            slots += [asset.slot for asset in assets]
+    def forecast(self, work: Work) -> list[BatchResult]:
+        """The result of each batch. All of them go through the engine together."""
+        results, returns = [], []
+        states: list[AssetState] = []
+        for store, batch in work:
+            self._catch_up(store, store.admit(batch.changed))
+            assets = [store.assets[each.asset] for each in batch.returns]
+            results.append(BatchResult([asset.key for asset in assets]))
+            states += assets
             returns += batch.returns
         if not returns:
-            return outcomes
-        rows = self._advance(work, np.array(slots, np.int64), returns)
+            return results
+        slots, agendas = np.array([asset.slot for asset in states], np.int64), _agendas(work)
+        rows, journalled = self._runner.advance(work, slots, returns, agendas)
+        outlooks = _note_agendas(work, rows, agendas) if agendas else {}
+        record(work, journalled)
+
         names = [each.asset for each in returns]
         times = np.array([each.time for each in returns], np.int64)
         columns = columns_of(rows)
+        _note_paces(states, columns, map(attrgetter("arrival"), returns), outlooks)
         sources = [each.source for each in returns]
-        data = forecast_data(columns, self._bank.layout, names, times, sources)
+        data = forecast_data(
+            columns, self._bank.layout, names, times, sources, _scheduled(outlooks)
+        )
         end = 0
-        for (ledger, batch), outcome in zip(work, outcomes, strict=True):
-            part = slice(end, end := end + len(outcome.assets))
-            outcome.forecast_data, outcome.volatility = data[part], columns["volatility"][part]
-            outcome.warnings = _warnings(columns["warnings"][part])
-            outcome.given = _scaled(batch.returns, columns["last_return"][part])
+        for (store, batch), result in zip(work, results, strict=True):
+            part = slice(end, end := end + len(result.assets))
+            result.forecast_data, result.volatility = data[part], columns["volatility"][part]
+            result.warnings = _warnings(columns["warnings"][part])
+            result.given = _scaled(batch.returns, columns["last_return"][part])
+            own = {at - part.start: each for at, each in outlooks.items() if part.start <= at < end}
+            result.notes = _notes(list(map(attrgetter("history"), batch.returns)), own)
+            historical = self._historical(batch.returns, columns["step"][part])
+            result.historical = set(compress(range(len(historical)), historical))
+            result.beyond_var = _beyond_var(
+                columns["beyond_var"][part], columns["last_return"][part], historical
+            )
             if any(columns["shock"][part]) or any(columns["change"][part]):
-                historical = [each.historical for each in batch.returns]
                 found = break_messages(rows[part], names[part], times[part], historical)
-                _publish(found, ledger, outcome)
-            if ledger.period:
-                ledger.settle(batch.changed)
-        return outcomes
+                publish_events(found, store, result)
+            if store.period:
+                store.settle(batch.changed)
+        return results
 
-    def revise(self, ledger: Ledger, correction: Correction) -> Outcome:
+    def paces(self, store: StateStore, names: Sequence[str]) -> dict[str, Pace]:
+        """What the clocks of these assets said last, for those that have had a return."""
+        records = {name: store.assets[name].recent for name in names}
+        upgraded = {name: each.price_state for name, each in records.items() if not each.pace}
+        self._catch_up(store, store.admit(upgraded))
+        return {name: each.pace for name, each in records.items() if each.pace}
+
+    def revise(self, store: StateStore, correction: Correction) -> BatchResult:
         """Take an asset's journal again as corrected, and tell what that changes."""
-        name, past = correction.asset, correction.returns
-        asset = ledger.assets[name]
-        ledger.rewind(asset, past)
-        rows = self._replay(ledger, [asset], [past])[correction.first_changed :]
-        times = np.array([each.time for each in past[correction.first_changed :]], np.int64)
-        count = len(rows)
-        found = break_messages(rows, [name] * count, times, [correction.historical] * count)
-        outcome = _settle_events(ledger, asset, found, int(rows["seq"][0]))
+        if store.schedule and correction.returns[0].timed:
+            self._fit_ends(store, correction)
+        rows, outlooks = self._rerun(store, correction, anew=bool(store.schedule))
+        return self._revision(store, correction, rows, outlooks)
+
+    def revise_outlook(
+        self, store: StateStore, name: str, entry: ScheduleEntry, time: int
+    ) -> BatchResult | None:
+        """Forecast again after a change to the schedule at a local `time`.
+
+        The revision is given only if that time is within the forecast's horizon.
+        """
+        asset = store.assets[name]
+        self._catch_up(store, store.admit({name: asset.recent.price_state}))
+        past, before = asset.rows(), asset.recent.pace
+        if not (past and before):
+            return None
+        correction = Correction(
+            name, entry.source, entry.history, entry.arrival, past, len(past) - 1
+        )
+        rows, outlooks = self._rerun(store, correction, anew=True)
+        horizon_end = before.horizon_end if entry.cancel else rows["horizon_end"][-1]
+        return self._revision(store, correction, rows, outlooks) if time <= horizon_end else None
+
+    def _fit_ends(self, store: StateStore, correction: Correction) -> None:
+        """Prepare for a journal that now begins earlier, or ends earlier, than its agendas."""
+        asset, past = store.assets[correction.asset], correction.returns
+        old, pace = asset.rows(), asset.recent.pace
+        stamps = np.array([(old or past)[0].stamp, past[-1].stamp])
+        first, last = wall_clock(stamps, self.settings.timezone).tolist()
+        if not old or past[0].time < old[0].time:
+            # An asset's first return has no start, so it kept nothing from before its end.
+            earlier = store.schedule.agendas_of(correction.asset).between(-NEVER, first + DAY)
+            for place, row in enumerate(past[:2]):
+                kept = {*to_keep(earlier, NEVER), *row.agenda}
+                past[place] = replace(row, agenda=tuple(sorted(kept, key=astuple)))
+        if not (old and pace):
+            asset.recent.pace = Pace(0, correction.arrival, 0, end=last, horizon_end=last)
+        elif past[-1].time < old[-1].time:
+            pace.end = last
+
+    def _rerun(
+        self, store: StateStore, correction: Correction, anew: bool
+    ) -> tuple[Rows, dict[int, Outlook]]:
+        """The rows from the first that changed. If `anew`, the last looks ahead by the schedule."""
+        asset, past = store.assets[correction.asset], correction.returns
+        pace, agendas = asset.recent.pace, None
+        if anew and pace:
+            behind = own_agendas(past[-1]).between(-NEVER, pace.end)
+            ahead = store.schedule.agendas_of(correction.asset).between(pace.end, NEVER)
+            items: list[Item] = [*behind, *ahead]
+            agendas = Agendas(agenda_of(items), NOTHING_ANNOUNCED)
+            # The journal is filed before the engine has said when the next return is due.
+            until = pace.end + 2 * (LONGEST_HOLIDAY + pace.step)
+            past[-1] = replace(past[-1], agenda=to_keep(items, until))
+        store.rewind(asset, past)
+        rows = self._runner.replay(store, [asset], [past], agendas)[correction.first_changed :]
+        outlooks = {}
+        if agendas:
+            outlooks[0] = outlook_of(rows[-1], items_around(rows[-1], agendas), store.schedule)
+        _note_paces([asset], columns_of(rows[-1:]), [pace.arrival if pace else NO_TIME], outlooks)
+        return rows, outlooks
+
+    def _revision(
+        self, store: StateStore, correction: Correction, rows: Rows, outlooks: dict[int, Outlook]
+    ) -> BatchResult:
+        name, changed = correction.asset, correction.returns[correction.first_changed :]
+        asset, count = store.assets[name], len(rows)
+        times = np.array([each.time for each in changed], np.int64)
+        age = correction.arrival - changed[-1].time if changed[-1].timed else 0
+        historical = correction.history or age > self._history_age(int(rows["step"][-1]))
+        found = break_messages(rows, [name] * count, times, [historical] * count)
+        result = settle_events(store, asset, found, int(rows["seq"][0]))
 
         asset.recent.revisions += 1
-        columns = columns_of(rows[-1:])
-        (data,) = forecast_data(columns, self._bank.layout, [name], times[-1:], [correction.source])
-        retracts = [event.id for event in outcome.retracted]
+        columns, layout = columns_of(rows[-1:]), self._bank.layout
+        sources, scheduled = [correction.source], _scheduled(outlooks)
+        (data,) = forecast_data(columns, layout, [name], times[-1:], sources, scheduled)
+        retracts = [event.id for event in result.retracted]
         revised = replace(decode_forecast(data), revision=asset.recent.revisions, retracts=retracts)
-        outcome.forecast_data, outcome.volatility = [encode(revised)], columns["volatility"]
-        outcome.warnings = _warnings(columns["warnings"])
-        outcome.given[0] = _as_given(past[correction.first_changed :])
-        return outcome
+        result.forecast_data, result.volatility = [encode(revised)], columns["volatility"]
+        result.warnings = _warnings(columns["warnings"])
+        result.historical = {0} if historical else set()
+        result.given[0] = _as_given(changed)
+        result.notes = _notes([correction.history], outlooks)
+        return result
 
-    def _catch_up(self, ledger: Ledger, assets: Sequence[Asset]) -> None:
+    def _catch_up(self, store: StateStore, assets: Sequence[AssetState]) -> None:
         """Bring restored assets up to date. Their forecasts were published before."""
-        if assets:
-            self._replay(ledger, assets, [asset.rows() for asset in assets])
-            ledger.settle(asset.key.decode() for asset in assets)
+        if not assets:
+            return
+        journals = [asset.rows() for asset in assets]
+        has_pace = [asset.recent.pace is not None for asset in assets]
+        if any(has_pace):
+            paced = list(compress(assets, has_pace))
+            self._runner.replay(store, paced, list(compress(journals, has_pace)))
+        for asset, journal in zip(assets, journals, strict=True):
+            if journal and not asset.recent.pace:
+                rows = self._runner.replay(store, [asset], [journal])
+                _note_paces([asset], columns_of(rows[-1:]), [NO_TIME], {})
+        store.settle(asset.key.decode() for asset in assets)
 
-    def _replay(
-        self, ledger: Ledger, assets: Sequence[Asset], journals: Sequence[list[PastReturn]]
-    ) -> Rows:
-        """Run journals from their bases, and take again the checkpoints that fall among them."""
-        period = ledger.period or 0
-        stops = [min(len(rows), max(period, len(rows) - LAG)) for rows in journals]
-        first = self._update_each(assets, [j[:at] for j, at in zip(journals, stops, strict=True)])
-        rest = [rows[stop:] for rows, stop in zip(journals, stops, strict=True)]
-        for asset, stop, later in zip(assets, stops, rest, strict=True):
-            if stop >= period:
-                ledger.mark(asset, stop, later)
-        return np.concatenate([first, self._update_each(assets, rest)])
+    def _history_age(self, step: int) -> int:
+        """How long after its time a return must arrive to be history."""
+        return self._history_after + USUAL_STEPS * step
 
-    def _advance(
-        self, work: Sequence[tuple[Ledger, Batch]], slots: NDArray[np.int64], returns: list[Return]
-    ) -> Rows:
-        """Run new returns and journal them, stopping for the checkpoints that are due."""
-        due: list[tuple[Ledger, Asset]] = []
-        # How many of a slot's returns come before its checkpoint, and so are never journalled.
-        early: dict[int, int] = {}
-        for ledger, batch in work:
-            for name, coming in _counts(batch.returns) if ledger.period else ():
-                if ledger.wants_checkpoint(asset := ledger.assets[name], coming):
-                    due.append((ledger, asset))
-                    if coming > LAG:
-                        early[asset.slot] = coming - LAG
-        before = _first_of_each(slots, early) if early else None
-        if before is not None:
-            first = self._update(slots[before], list(compress(returns, before)))
-        for ledger, asset in due:
-            ledger.mark(asset, asset.recent.count)
-        if before is None:
-            rows, later = self._update(slots, returns), None
-        else:
-            later = (~before).tolist()
-            rows = np.empty(len(returns), first.dtype)
-            rows[before] = first
-            rows[~before] = self._update(slots[~before], list(compress(returns, later)))
-        end = 0
-        for ledger, batch in work:
-            part = slice(end, end := end + len(batch.returns))
-            if ledger.period:
-                ledger.record(compress(batch.returns, later[part]) if later else batch.returns)
-        return rows
+    def _historical(self, returns: Sequence[Return], steps: Sequence[int]) -> list[bool]:
+        ages = {step: self._history_age(step) for step in set(steps)}
+        return [
+            each.history or (each.timed and each.arrival - each.time > ages[step])
+            for each, step in zip(returns, steps, strict=True)
+        ]
 
-    def _update_each(self, assets: Sequence[Asset], journals: Sequence[list[PastReturn]]) -> Rows:
-        slots = np.repeat([asset.slot for asset in assets], list(map(len, journals)))
-        return self._update(slots, [row for rows in journals for row in rows])
 
-    def _update(self, slots: NDArray[np.int64], returns: Sequence[Return | PastReturn]) -> Rows:
-        values = np.array([each.value for each in returns], np.float64)
-        measures = np.array([each.measure or nan for each in returns], np.float64)
-        times = np.array([each.time for each in returns], np.int64)
-        clock = np.array([each.time if each.timed else NO_TIME for each in returns], np.int64)
-        local = wall_clock(clock, self.settings.timezone)
-        return self._bank.update(slots, values, times, local, measures)
+def _agendas(work: Work) -> list[Agendas]:
+    """Those of each return, or none if no stream has a schedule."""
+    if not any(store.schedule for store, _ in work):
+        return []
+    return [
+        own_agendas(each) if each.agenda else store.schedule.agendas_of(each.asset)
+        for store, batch in work
+        for each in batch.returns
+    ]
+
+
+def _note_agendas(work: Work, rows: Rows, agendas: list[Agendas]) -> dict[int, Outlook]:
+    """Give each return the items that its journal keeps, and tell by its place what is ahead."""
+    homes = [(store, each) for store, batch in work for each in batch.returns]
+    outlooks = {}
+    for place in rows_with_items(rows):
+        (store, each), row = homes[place], rows[place]
+        if not each.agenda:
+            items = items_around(row, agendas[place])
+            each.agenda = to_keep(items, row["next_end"])
+            outlooks[place] = outlook_of(row, items, store.schedule)
+    return outlooks
+
+
+def _scheduled(outlooks: dict[int, Outlook]) -> dict[int, list[Scheduled]]:
+    return {place: each.scheduled for place, each in outlooks.items() if each.scheduled}
+
+
+def _notes(are_history: list[bool], outlooks: dict[int, Outlook]) -> dict[int, bytes]:
+    notes = dict.fromkeys(compress(range(len(are_history)), are_history), HISTORY_NOTE)
+    for place, each in outlooks.items():
+        if each.upcoming or each.event_code:
+            notes[place] = encode_note(Note(are_history[place], each.event_code, each.upcoming))
+    return notes
+
+
+def _note_paces(
+    assets: Sequence[AssetState],
+    columns: Columns,
+    arrivals: Iterable[int],
+    outlooks: dict[int, Outlook],
+) -> None:
+    paces = list(
+        from_columns(
+            Pace,
+            step=columns["step"],
+            arrival=arrivals,
+            silence=columns["silence"],
+            end=columns["end"],
+            horizon_end=columns["horizon_end"],
+        )
+    )
+    for place, outlook in outlooks.items():
+        paces[place].upcoming = outlook.upcoming
+    for asset, pace in zip(assets, paces, strict=True):
+        asset.recent.pace = pace
 
 
 def _warnings(masks: Sequence[int]) -> dict[int, tuple[str, ...]]:
@@ -168,7 +295,7 @@ def _warnings(masks: Sequence[int]) -> dict[int, tuple[str, ...]]:
 
 
 def _scaled(returns: Sequence[Return], published: Sequence[float]) -> dict[int, bytes]:
-    """The returns that crossed a long gap, as they were given, by their places."""
+    """The returns that were scaled for missing data, as they were given, by their places."""
     differs = map(ne, map(attrgetter("value"), returns), published)
     return {place: _as_given([returns[place]]) for place in compress(range(len(returns)), differs)}
 
@@ -177,48 +304,13 @@ def _as_given(returns: Sequence[Return | PastReturn]) -> bytes:
     return encode({format_time(each.time) or "": each.value for each in returns})
 
 
-def _counts(returns: Sequence[Return]) -> Iterable[tuple[str, int]]:
-    return Counter([each.asset for each in returns]).items()
-
-
-def _first_of_each(slots: NDArray[np.int64], counts: dict[int, int]) -> NDArray[np.bool_]:
-    """Marks the first `counts[slot]` places at which each of those slots stands."""
-    marked = np.zeros(len(slots), bool)
-    order = slots.argsort(kind="stable")
-    starts = slots[order].searchsorted(list(counts)).tolist()
-    for start, count in zip(starts, counts.values(), strict=True):
-        marked[order[start : start + count]] = True
-    return marked
-
-
-def _settle_events(ledger: Ledger, asset: Asset, found: list[Break], first_seq: int) -> Outcome:
-    """Retract and publish what it takes for `found` to be the events from `first_seq` on."""
-    outcome = Outcome([asset.key])
-    holding = set(map(_identity, found))
-    standing: list[Published] = []
-    for published in asset.recent.events:
-        event = decode_break(published.data)
-        if event.seq < first_seq or _identity(event) in holding:
-            standing.append(published)
-            holding.discard(_identity(event))
-        else:
-            outcome.retracted.append(event)
-    asset.recent.events = tuple(standing)
-    _publish([event for event in found if _identity(event) in holding], ledger, outcome)
-    if outcome.retracted or outcome.breaks:
-        asset.recent.events = tuple(sorted(asset.recent.events, key=lambda event: event.seq))
-        outcome.last_breaks[asset.key] = asset.last_event
-    outcome.withdrawn = {e.id for e in outcome.retracted} - {e.id for e in outcome.breaks}
-    return outcome
-
-
-def _publish(events: list[Break], ledger: Ledger, outcome: Outcome) -> None:
-    outcome.breaks, outcome.break_data = events, list(map(encode, events))
-    if ledger.period:
-        for event, data in zip(events, outcome.break_data, strict=True):
-            ledger.note(event.asset, event.seq, data)
-
-
-def _identity(event: Break) -> tuple[str, str]:
-    """An event still holds if the same return reveals the same kind of change."""
-    return event.id, event.direction
+def _beyond_var(
+    levels: Sequence[float], returns: Sequence[float], historical: Sequence[bool]
+) -> Counter[tuple[float, str]]:
+    """`levels` is NaN for the returns that passed no value at risk, which are most."""
+    places = compress(range(len(levels)), map(isfinite, levels))
+    return Counter(
+        (levels[place], "long" if returns[place] < 0 else "short")
+        for place in places
+        if not historical[place]
+    )

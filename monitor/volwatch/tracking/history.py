@@ -1,19 +1,45 @@
 """Many forecasts as columns."""
 
+from importlib.util import find_spec
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from volwatch.records.messages import RISK_NUMBERS, Break
+from volwatch.records.times import for_the_eye, format_times
+from volwatch.terminal.notes import counted
 from volwatch.tracking.encoding import RowLayout, warning_codes
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_EVENT_COLUMNS = {
+    "kind": str,
+    "direction": str,
+    "volatility_before": float,
+    "volatility_after": float,
+    "statistic": float,
+    "threshold": float,
+    "seq": int,
+    "change_seq": int,
+    "id": str,
+}
+_LAST_COLUMNS = ("step_seconds", "warnings", "given_return", "beyond_var")
 _STATUSES = np.array(["warming", "flat", "ok", "rejected"])
 
 
+class About(NamedTuple):
+    """Whose rows a history holds: the asset, each row's time, and the zone of its clock."""
+
+    asset: str
+    times: NDArray[np.int64]
+    zone: str
+
+
 class History:
-    """What `Tracker.update_many` gives: a row for each return, with the forecast of the next.
+    """A row for each of an asset's returns, with the forecast of the next.
 
     Each key of `to_dict()` is also an attribute, such as `variance`, `volatility`, `interval` and
     `status`. A number that is not known is NaN, or 0 in a column of integers. `warnings` holds
@@ -33,9 +59,10 @@ class History:
         count: int,
         breaks: list[Break],
         index: Any,
+        about: About,
     ) -> None:
         self._rows, self._layout, self._kept, self._count = rows, layout, kept, count
-        self._index = index
+        self._index, self._about = index, about
         self._columns: dict[str, NDArray[Any]] = {}
         self.breaks = breaks
 
@@ -43,7 +70,15 @@ class History:
         return self._count
 
     def __repr__(self) -> str:
-        return f"<History of {self._count} returns, with {len(self.breaks)} breaks and shocks>"
+        text = f"<History of {self._about.asset!r}: {counted(self._count, 'return')}"
+        if len(self._rows):
+            first, last = format_times(self._about.times[[0, -1]])
+            if first and last:
+                text += f" from {for_the_eye(first)} to {for_the_eye(last)}"
+            if (variance := self._rows["variance"][-1]) > 0:
+                text += f", next volatility {variance**0.5:.3g}"
+        shocks = sum(event.kind == "shock" for event in self.breaks)
+        return f"{text}, {counted(len(self.breaks) - shocks, 'break')}, {counted(shocks, 'shock')}>"
 
     def __getattr__(self, name: str) -> NDArray[Any]:
         if name.startswith("_") or name not in self.to_dict():
@@ -67,10 +102,44 @@ class History:
         return dict(self._columns)
 
     def to_frame(self) -> Any:
-        """A pandas DataFrame, with the index of the Series that the returns came in."""
+        """A pandas DataFrame, with the index that the returns came with."""
         import pandas
 
-        return pandas.DataFrame(self.to_dict(), index=self._index)
+        columns = {name: values for name, values in self.to_dict().items() if name != "time"}
+        return pandas.DataFrame(columns, index=self._labels())
+
+    def breaks_frame(self) -> Any:
+        """The breaks and shocks as a pandas DataFrame.
+
+        `time` and `change_time` are labels of `to_frame()`: of the return that revealed an event,
+        and of the first after the change. That is missing if it came before this history.
+        """
+        import pandas
+
+        labels = pandas.Series(self._labels().to_flat_index()[self._kept], self._rows["seq"])
+        columns: dict[str, NDArray[Any]] = {
+            name: np.array([getattr(event, name) for event in self.breaks], kind)
+            for name, kind in _EVENT_COLUMNS.items()
+        }
+        times = {
+            "time": labels.reindex(columns["seq"]).array,
+            "change_time": labels.reindex(columns["change_seq"]).array,
+        }
+        return pandas.DataFrame(times | columns)
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure: returns with their value at risk, volatility, and the interval."""
+        if find_spec("matplotlib") is None:
+            raise ImportError("plot needs matplotlib: pip install matplotlib")
+        from volwatch.plots.history import draw
+
+        asset, times, zone = self._about
+        return draw(self._rows, self._layout.levels, self.breaks, asset, times, zone)
+
+    def _labels(self) -> Any:
+        import pandas
+
+        return pandas.RangeIndex(self._count) if self._index is None else self._index
 
     def _named(self) -> dict[str, NDArray[Any]]:
         rows, layout = self._rows, self._layout
@@ -100,4 +169,4 @@ class History:
         )
         names = [f"{number}_{steps}_{level}" for steps, number, level in sums]
         columns |= zip(names, rows["horizon_risk"].T, strict=True)
-        return columns | {name: rows[name] for name in ("step_seconds", "warnings")}
+        return columns | {name: rows[name] for name in _LAST_COLUMNS}

@@ -67,11 +67,16 @@ class UpdateMaker:
         row, at = self._unpack(self._bytes), self._at
         variance, low, high = row[at["variance"]], row[at["band_low"]], row[at["band_high"]]
         totals = row[at["horizon_total"]]
-        if row[at["shock"]] or row[at["change"]] or not isfinite(totals[-1] + low + high):
+        is_rare = row[at["shock"]] or row[at["change"]] or isfinite(row[at["given_return"]])
+        if is_rare or not isfinite(totals[-1] + low + high):
             return self._the_general_way(time)
         params, gammas_at = list(row[at["params"]]), self._gammas_at
         horizons = {
-            name: Horizon(at_step, total, places and self._risks(row, places))  # type: ignore[arg-type]
+            name: Horizon(
+                variance=at_step,
+                total_variance=total,
+                risk=self._risks(row, places) if places else None,
+            )
             for name, at_step, total, places in zip(
                 self._horizons, row[at["horizon_variance"]], totals, self._horizon_risk, strict=True
             )
@@ -82,31 +87,32 @@ class UpdateMaker:
             members = dict(zip(names, found, strict=True))
         annualised, step, mask = row[at["annualised"]], row[at["step_seconds"]], row[at["warnings"]]
         return Update(
-            VERSION,
-            self._asset,
-            row[at["seq"]],
-            format_time(time),
-            None,
-            self._layout.model,
-            STATUSES[row[at["status"]]],
-            row[at["last_return"]],
-            variance,
-            sqrt(variance),
-            annualised if isfinite(annualised) else None,
-            Band(low, high),
-            row[at["interval"]],
-            row[at["regime_age"]],
-            Params(
-                params[0],
-                params[1 : self._betas_at],
-                params[self._betas_at : gammas_at],
-                params[gammas_at : self._params_end] or None,
+            v=VERSION,
+            asset=self._asset,
+            seq=row[at["seq"]],
+            time=format_time(time),
+            source_id=None,
+            model=self._layout.model,
+            status=STATUSES[row[at["status"]]],
+            last_return=row[at["last_return"]],
+            variance=variance,
+            volatility=sqrt(variance),
+            annualised_volatility=annualised if isfinite(annualised) else None,
+            band=Band(low=low, high=high),
+            interval=row[at["interval"]],
+            regime_age=row[at["regime_age"]],
+            params=Params(
+                omega=params[0],
+                alpha=params[1 : self._betas_at],
+                beta=params[self._betas_at : gammas_at],
+                gamma=params[gammas_at : self._params_end] or None,
             ),
-            horizons,
-            self._risks(row, self._risk),
-            members,
-            step if isfinite(step) else None,
-            list(warning_codes(mask) or ()) if mask else None,
+            horizons=horizons,
+            risk=self._risks(row, self._risk),
+            members=members,
+            step_seconds=step if isfinite(step) else None,
+            warnings=list(warning_codes(mask) or ()) if mask else None,
+            beyond_var=beyond if isfinite(beyond := row[at["beyond_var"]]) else None,
         )
 
     def _risks(self, row: Sequence[Any], places: list[slice]) -> dict[str, Risk]:
@@ -115,7 +121,7 @@ class UpdateMaker:
         return dict(zip(self._levels, risks, strict=True))
 
     def _the_general_way(self, time: int) -> Update:
-        """For the rare row with an event, or with numbers that are not known."""
+        """For the rare row with an event or missing data, or with numbers that are not known."""
         assets, times = [self._asset], np.array([time])
         (forecast,) = forecast_messages(self._rows, self._layout, assets, times, [None])
         breaks = break_messages(self._rows, assets, times, [False])

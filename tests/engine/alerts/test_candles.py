@@ -18,12 +18,14 @@ from volwatch_engine.alerts.series import find_breaks, find_events
 DEFAULT = thresholds(2500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ALL_CANDLE_LAWS)
 def test_false_breaks_at_the_default(law):
     found = false_candle_breaks(np.random.default_rng(7), ALL_CANDLE_LAWS[law], 200, 2500, DEFAULT)
     assert 0.03 < found / 200 <= 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("every", [200, 8000])
 def test_other_rates_mean_what_they_say(every):
     random, law = np.random.default_rng(8), CANDLE_LAWS["garch"]

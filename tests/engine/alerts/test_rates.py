@@ -15,6 +15,7 @@ from volwatch_engine.alerts.series import find_breaks, find_events
 DEFAULT = thresholds(2500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("length", [2500, 50_000])
 def test_false_breaks_at_the_default(law, length):
@@ -22,6 +23,7 @@ def test_false_breaks_at_the_default(law, length):
     assert 0.4 < found / 400 <= 1.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("every", [100, 600, 20_000])
 def test_other_rates_mean_what_they_say(law, every):

@@ -3,8 +3,9 @@ import pytest
 
 from tests.support.series import garch_returns
 from volwatch.records.observations import NO_TIME
+from volwatch.records.zones import wall_clock
 from volwatch.settings import validate
-from volwatch.tracking.opening import open_bank, wall_clock
+from volwatch.tracking.opening import open_bank
 
 
 def bank_of(model, threads=1, **settings):

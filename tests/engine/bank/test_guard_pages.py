@@ -16,12 +16,14 @@ def guarded(*arguments):
     return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["before", "after"])
 def test_no_buffer_is_overrun(side):
     done = guarded(side)
     assert (done.returncode, done.stdout.splitlines()[-1]) == (0, "done"), done.stderr
 
 
+@pytest.mark.slow
 def test_a_planted_overrun_is_caught():
     done = guarded("after", "overrun")
     assert -done.returncode in (signal.SIGSEGV, signal.SIGBUS)

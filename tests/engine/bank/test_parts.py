@@ -36,7 +36,7 @@ def test_a_whole_number_needs_limits():
         ("seasonality.slot", 299),
         ("seasonality.bars", -1),
         ("seasonality.code", -128),
-        ("rhythm.step", -1),
+        ("sampling.step", -1),
         ("head.level", -1.0),
         ("scale.factor", np.nan),
     ],

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from harness import accuracy
-from tests.support.needs import market_data
+from tests.support.daily import daily_runs
 from tests.support.series import garch_returns
 from volwatch import Tracker
 
@@ -76,9 +76,10 @@ def test_a_lasting_change_is_followed(factor):
     assert 0.6 < np.median(variance[-50:]) / factor**2 < 1.6
 
 
+@pytest.mark.slow
 def test_the_blend_beats_the_baselines_on_daily_series_with_true_var():
-    series = accuracy.daily_series(market_data("series"))
-    summary = accuracy.summarise([accuracy.score(returns) for _, returns in series])
+    scores = [accuracy.score_columns(run.returns, run.history.to_dict()) for run in daily_runs()]
+    summary = accuracy.summarise(scores)
     assert summary["median_1"] <= -0.025
     assert summary["wins_1"] >= 0.8 * summary["series"]
     assert 0.008 <= summary["hit_rate_0.99"] <= 0.0125

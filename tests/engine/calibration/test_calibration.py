@@ -14,6 +14,7 @@ from volwatch_engine.search.tables import PAIRS, shipped
 SHORT = Grid(longest=63)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("null", "paths", "paper"),
     [
@@ -46,6 +47,7 @@ def plain_paths():
     return np.concatenate(means), np.concatenate(statistics)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("r", "rho"), PAIRS)
 def test_plain_fresh_paths_meet_the_risk_condition_with_little_to_spare(plain_paths, r, rho):
     means, statistics = plain_paths
@@ -65,6 +67,7 @@ def test_plain_fresh_paths_meet_the_risk_condition_with_little_to_spare(plain_pa
     assert costs[:, -1].mean() >= 0.95 * allowed[-1] - 3 * errors[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("null", [Null("arch", 0.2), Null("garch", 0.1, 0.8)])
 def test_fresh_paths_meet_the_risk_condition_under_the_shipped_lines(null):
     sample = simulate(null, Grid(), 8000, (99,), threads=2, floor=6.5)
@@ -96,6 +99,7 @@ def test_skipping_low_statistics_leaves_the_line_as_it_is():
     assert quick == pytest.approx(exact, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_reported_error_is_the_spread_over_seeds():
     lines = [calibrate(Null("constant"), SHORT, [(1, 1)], 2000, seed, 1)[0] for seed in range(24)]
     for name in ("z_first", "z_last"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.clocks import DAY, HOUR, MINUTE, MONDAY, events, market, rows_of
-from volwatch_engine.cautions import STALE_PRICES
+from volwatch_engine.diagnostics import STALE_PRICES
 
 
 def published(steps, unit, **settings):
@@ -19,20 +19,27 @@ def test_a_gap_does_not_pass_for_one_minute():
     assert (published(minutes, MINUTE, gaps="keep") == 1).all()
 
 
-def test_a_gap_of_more_than_three_bars_is_scaled():
+@pytest.mark.parametrize("bar", [None, "1m"])
+def test_a_gap_of_more_than_three_steps_is_scaled(bar):
     minutes = [*range(30), 32, 33, 37, 38, 138]
-    assert published(minutes, MINUTE, bar="1m") == pytest.approx([1] * 32 + [0.5, 1, 0.1])
+    assert published(minutes, MINUTE, bar=bar) == pytest.approx([1] * 32 + [0.5, 1, 0.1])
 
 
-@pytest.mark.parametrize(("session", "period", "scaled"), [(8, 24, 1), (120, 168, 4)])
-def test_nights_are_left_to_the_daily_shape_but_not_weekends_alone(session, period, scaled):
+def test_the_bar_is_the_step_until_there_is_another():
+    assert published([4, 104], MINUTE, bar="1m") == pytest.approx([1, 0.1])
+    assert published([9, 25], DAY, bar="1d") == pytest.approx([1, 0.25])
+
+
+@pytest.mark.parametrize(("session", "period"), [(8, 24), (120, 168)])
+def test_only_the_first_night_or_weekend_is_taken_for_missing_data(session, period):
     minutes = (60 * period * np.arange(5)[:, None] + np.arange(0, 60 * session, 5)).ravel()
-    assert (published(minutes, MINUTE) < 1).sum() == scaled
+    assert (published(minutes, MINUTE) < 1).sum() == 1
 
 
-def test_gaps_are_measured_by_the_new_step_after_a_change():
-    minutes = np.cumsum([1440] * 50 + [1] * 30 + [60 * 24 * 6])
-    assert published(minutes, MINUTE) == pytest.approx([1] * 80 + [(60 * 24 * 6) ** -0.5])
+@pytest.mark.parametrize("pause", [100, 60 * 24 * 6])
+def test_gaps_are_measured_by_the_new_step_after_a_change(pause):
+    minutes = np.cumsum([1440] * 50 + [1] * 30 + [pause])
+    assert published(minutes, MINUTE) == pytest.approx([1] * 80 + [pause**-0.5])
 
 
 def test_a_holiday_week_is_an_ordinary_return():

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from numpy.lib.recfunctions import repack_fields
 
 from tests.support.clocks import (
     DAY,
@@ -22,7 +21,7 @@ from volwatch.files import read_file
 from volwatch.records.messages import decode_forecast
 from volwatch.settings import validate
 from volwatch.tracking.pipeline import Pipeline
-from volwatch_engine.cautions import STEP_CHANGED
+from volwatch_engine.diagnostics import STEP_CHANGED
 
 CLOSES = (DAY, 1000, 24, 5)
 PAIRS = [
@@ -158,10 +157,8 @@ def test_an_asset_slower_than_its_bars_is_followed_at_its_own_step():
     def last(**options):
         settings = validate({"model": "constant", **options})
         pipeline = Pipeline(settings)
-        outcomes = [*map(pipeline.observe, read_file(market_data("series/sp500.csv"), settings))]
-        data = [
-            each for outcome in (*outcomes, pipeline.finish()) for each in outcome.forecast_data
-        ]
+        results = [*map(pipeline.observe, read_file(market_data("series/sp500.csv"), settings))]
+        data = [each for result in (*results, pipeline.finish()) for each in result.forecast_data]
         return decode_forecast(data[-1])
 
     found, expected = last(bar="1m"), last()
@@ -180,10 +177,9 @@ def test_bars_that_are_mostly_empty_keep_the_yearly_volatility():
 def test_state_with_no_step_learns_it_from_the_stored_times():
     returns, times = market((MINUTE, 1000), (HOUR, 72))
     state = state_of(returns[:1000], times[:1000])
-    old = ("head.", "alarms.", "risk.", "seasonality.")
-    names = [name for name in state["fields"].dtype.names if name.startswith(old)]
-    names += [f"spacing.{name}" for name in ("clock", "started", "returns", "days")]
-    fields = repack_fields(state["fields"][names]).copy()
-    fields["spacing.started"] = 1
+    kinds = state["fields"].dtype
+    names = [name for name in kinds.names if name.startswith(("head.", "alarms.", "risk."))]
+    fields = np.zeros(1, [*((name, kinds[name]) for name in names), ("spacing.started", "i8")])
+    fields[names], fields["spacing.started"] = state["fields"][names], 1
     rows = rows_of(returns[1000:], times[1000:], {**state, "fields": fields})
     assert rows["variance"] == pytest.approx(rows_of(returns, times)["variance"][1000:])

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -81,6 +82,17 @@ def test_a_root_that_takes_no_files_gives_way_to_the_next(start, tmp_path):
     assert list(tmp_path.glob("spare/*/scale-*"))
 
 
+def test_a_version_s_folder_that_takes_no_files_gives_way_though_its_root_would(start, tmp_path):
+    start()
+    (folder,) = tmp_path.glob("cache/*")
+    shutil.rmtree(folder)
+    # As another user's folder would be, but it stops root too.
+    folder.write_text("not a folder")
+    assert [start(), start()] == [(24, True), (24, False)]
+    assert list(tmp_path.glob("spare/*/scale-*"))
+
+
+@pytest.mark.slow
 def test_with_every_disk_full_it_compiles_and_leaves_no_broken_file(start, tmp_path):
     pytest.importorskip("resource")
     program = (

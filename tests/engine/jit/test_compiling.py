@@ -51,6 +51,7 @@ json.dump([history.interval.tolist(), history.variance.tolist(), code], sys.stdo
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 instructions")
 def test_without_avx_512_or_a_home_it_compiles_once_to_vectors_and_agrees(tmp_path):
     environment = {

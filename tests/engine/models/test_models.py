@@ -88,6 +88,7 @@ def test_fits_and_forecasts_agree_with_the_arch_package(model):
     assert steps == pytest.approx(path, rel=0.01 if model == "egarch" else 1e-4)
 
 
+@pytest.mark.slow
 def test_qgarch_forecasts_decay_as_garch_does():
     y = simulate("qgarch", 2000)
     forecast = fit_all("qgarch", y)
@@ -98,6 +99,7 @@ def test_qgarch_forecasts_decay_as_garch_does():
     assert [each.variance for each in forecast.horizons.values()] == pytest.approx(expected, 1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", GENERAL)
 def test_the_general_search_agrees_with_its_slow_twin(model):
     z, selections, shortfalls = 8.0, [], []

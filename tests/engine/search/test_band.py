@@ -7,6 +7,7 @@ from volwatch import Tracker
 from volwatch_engine.calibration.null import Null, typical_cell
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["constant", "arch", "garch", "gjr"])
 @pytest.mark.parametrize(("dof", "least"), [(None, 0.86), (5, 0.82)])
 def test_the_band_holds_the_true_volatility_about_as_often_as_it_says(model, dof, least):
@@ -14,12 +15,14 @@ def test_the_band_holds_the_true_volatility_about_as_often_as_it_says(model, dof
     assert least < inside < 0.94
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.5, 0.99])
 def test_other_levels_hold_too(level):
     inside, _ = coverage("constant", Null("constant"), paths=2000, level=level)
     assert inside == pytest.approx(level, abs=0.1 * np.sqrt(level * (1 - level)) + 0.005)
 
 
+@pytest.mark.slow
 def test_the_blends_band_holds_a_garch_volatility():
     inside, width = coverage("blend", Null("garch", 0.1, 0.8), paths=60, run=400)
     assert inside > 0.82

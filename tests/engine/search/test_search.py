@@ -12,6 +12,7 @@ from volwatch_engine.search.grid import Grid
 from volwatch_engine.search.paper import TABLE_1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "moments", "agreement"),
     [("constant", 500, 0.995), ("arch", 100, 0.97), ("garch", 50, 0.95)],

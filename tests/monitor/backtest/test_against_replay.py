@@ -77,6 +77,7 @@ def test_every_asset_and_portfolio_is_scored_as_published(run, tmp_path):
         assert scores["short_risk"]["0.95"]["blend"]["kupiec"] == short["kupiec"]
 
 
+@pytest.mark.slow
 def test_har_is_left_out_before_it_costs_the_others_half_their_returns(run):
     save(most=(RETURNS, until(900)), few=(RETURNS, until(550)))
     most, few = json.loads(run("backtest x.csv --format json"))["assets"]

@@ -98,6 +98,7 @@ def test_odd_series_get_finite_scores(backtest, returns):
         assert np.isfinite(np.array(means, float)).sum() == 12
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["D", "m", None])
 def test_the_report_is_one_file_with_names_as_text(backtest, tmp_path, step):
     path = tmp_path / "report.html"
@@ -139,13 +140,15 @@ def test_without_matplotlib_only_the_report_is_refused_and_at_once(backtest, tmp
     assert backtest({"A": RETURNS})[0] == 0
 
 
+@pytest.mark.slow
 def test_the_manuals_commands_run_and_it_names_every_key(tmp_path, monkeypatch, capsys):
-    page = (ROOT / "docs" / "backtest.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/accuracy.md").read_text(encoding="utf-8")
+    listed = (ROOT / "docs/reference/messages.md").read_text("utf-8").split("## A backtest")[1]
     monkeypatch.chdir(tmp_path)
     np.savetxt("prices.csv", 100 * np.exp(np.cumsum(RETURNS)), header="price", comments="")
     for command in re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines():
         assert main(command.split()[1:]) == 0
     keys = set(re.findall(r'"([a-z_]+)":', capsys.readouterr().out)) - {"blend"}
     assert "p_value" in keys
-    assert [key for key in keys if not re.search(rf"[`.]{key}\b", page)] == []
+    assert [key for key in keys if not re.search(rf"[`.]{key}\b", listed)] == []
     assert (tmp_path / "report.html").exists()

@@ -10,6 +10,7 @@ from tests.support.series import garch_returns
 from volwatch import Tracker
 from volwatch.backtest import walk as walking
 from volwatch.records.observations import NO_TIME
+from volwatch.returns import Series
 from volwatch.settings import Settings
 
 RETURNS = garch_returns(1500)
@@ -17,7 +18,9 @@ RETURNS = garch_returns(1500)
 
 def walk(returns, **options):
     walker = walking.Walker(Settings(model="constant", **options))
-    return walker.walk("X", np.full(len(returns), NO_TIME), returns, lambda count: None)
+    times = np.full(len(returns), NO_TIME)
+    series = Series(times, returns, np.full(len(returns), np.nan), times)
+    return walker.walk("X", series, lambda count: None)
 
 
 def test_the_model_gives_what_a_tracker_gives():
@@ -54,7 +57,7 @@ def test_ewma_is_a_weighted_mean_of_squares():
     for t in (0, 5, 900):
         expected = np.average(RETURNS[: t + 1] ** 2, weights=0.94 ** np.arange(t, -1, -1))
         assert forecasts.total_variance[t] == pytest.approx([expected, 10 * expected])
-        assert forecasts.value_at_risk[t, 1] == pytest.approx(2.326348 * expected**0.5)
+        assert forecasts.sided_risk[t, 0, 0, 1] == pytest.approx(2.326348 * expected**0.5)
 
 
 @pytest.mark.parametrize(("name", "asymmetry"), [("rolling-garch", 0), ("rolling-gjr", 1)])

@@ -1,5 +1,6 @@
 """`volwatch tail` and `volwatch status`."""
 
+import csv
 import json
 import shlex
 import signal
@@ -64,6 +65,40 @@ def test_status_says_how_many_assets_it_left_out(run, server):
     publish(server.client, "many", [forecast(f"A{n}", 1) for n in range(60)])
     assert run("status")[-1].startswith("and 12 more")
     assert len(run("status", "--asset", "A*")) == 4 + 1 + 1 + 60
+
+
+def test_status_gives_in_json_and_csv_all_that_its_table_shows(run, server):
+    risk = {"0.95": {"var": 0.04, "es": 0.05}, "0.99": {"var": 0.07, "es": 0.09}}
+    newest = forecast("=A,", 2, 0.03, risk=risk, step_seconds=60, warnings=["drift"])
+    # The forecast before is far back in the stream.
+    publish(server.client, "s", [forecast("=A,", 1, 0.02), *series("B", 1, 1500), newest])
+    publish(server.client, "s", [event("=A,", 2)])
+    crossing = {"name": "mine", "asset": "=A,", "value": 0.07, "limit": 0.05, "over": True}
+    crossing |= {"measure": "var", "seq": 2, "time": None}
+    server.client.hset(Keys("volwatch", "s")("over_limit"), "=A,", json.dumps([crossing]))
+    chosen = ("status", "--asset", "=*", "--streams", "s,fx")
+    assert " ".join(run(*chosen)[-1].split()) == (
+        "=A, 2024-01-02 ok 2 1m 0.03 +50.0% 0.07 2 2024-01-02 break up drift "
+        "over mine, break, volatility up, warning"
+    )
+    [asset] = json.loads(*run(*chosen, "--format", "json"))["assets"]
+    added = {"var": 0.07, "var_level": 0.99, "change": 0.5, "over_limits": ["mine"]}
+    assert asset.items() >= (added | {"attention": ["limit", "event", "jump", "warning"]}).items()
+    row, other_stream = csv.DictReader(run(*chosen, "--format", "csv"))
+    assert " | ".join(row.values()) == (
+        "s | '=A, | 2024-01-02T00:00:00Z | ok | 2 | 60.0 | 0.03 |  | 0.07 | 2 | 0.99 | 0.5 | "
+        "drift | mine | limit event jump warning | 2024-01-02T00:00:00Z | break | up | "
+        " | 2 | 0 | 0.0 | 0 | 0"
+    )
+    assert [other_stream[name] for name in ("stream", "asset", "stream_assets")] == ["fx", "", "1"]
+
+
+def test_status_can_list_only_what_needs_attention(run, server):
+    found = json.loads(*run("status", "--attention", "--format", "json"))
+    assert [(each["asset"], each["attention"]) for each in found["assets"]] == [
+        ("EURUSD", ["event"])
+    ]
+    assert run("status", "--attention", "--streams", "stocks")[-1] == "No asset needs attention."
 
 
 @pytest.mark.parametrize("name", ["tail", "status"])

@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -37,6 +38,7 @@ def demo(folder, *flags, **variables):
     assert not list(folder.iterdir())
 
 
+@pytest.mark.slow
 def test_once_prints_the_franc_whatever_the_users_settings(tmp_path):
     with demo(tmp_path, "--once", VOLWATCH_BAR="1w", VOLWATCH_PREFIX="mine") as (process, _):
         printed = process.stdout.read()
@@ -45,6 +47,19 @@ def test_once_prints_the_franc_whatever_the_users_settings(tmp_path):
     assert process.returncode == 0
 
 
+@pytest.mark.slow
+def test_a_live_demo_tells_of_its_limit_and_of_each_vote(tmp_path):
+    with demo(tmp_path, "--model", "blend", "--http", "off", "--speed", "20000") as (process, _):
+        printed = process.stdout.read()
+    assert re.search(r"2008-10-\d\d  EUR/JPY  over the limit of 35% a year", printed)
+    assert "EUR/JPY  back under the limit" in printed
+    eves = re.findall(r"(\S+)  EUR/GBP  vote tonight: .* (\S+)% for tomorrow, from (\S+)%", printed)
+    assert [day for day, _, _ in eves] == list(map(str, sample.VOTES))
+    assert all(float(forecast) > 1.5 * float(usual) for _, forecast, usual in eves)
+    assert "2016-06-24  EUR/GBP  after the vote: a move of 5.3%" in printed
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, None])
 def test_a_live_demo_serves_its_page_and_stops_cleanly(tmp_path, stop):
     with demo(tmp_path, "--http", "127.0.0.1:0") as (process, first):

@@ -9,6 +9,7 @@ import pytest
 from harness.servers import wait_for
 from volwatch.cli.commands.feed import paced
 from volwatch.cli.main import main
+from volwatch.client import receipt
 from volwatch.store.embedded import free_port
 
 
@@ -58,16 +59,44 @@ def test_the_sender_hears_what_became_of_its_own_entries(server, start_daemon, p
     assert summary == "the daemon took 1,598 and rejected 1"
     assert reject.startswith("rejected 1 entry: non_positive_price (entry ")
 
-    summary, late, *_ = feed()
+    summary, same, older, reject = feed()
     assert summary == "the daemon took 0 and rejected 1,599"
-    assert late.startswith("rejected 1,596 entries: late_time (first on entry ")
+    assert same == "already there: 50 entries"
+    assert older == "too old to compare with what is stored: 1,548 entries"
+    assert reject.startswith("rejected 1 entry: non_positive_price (entry ")
+
+
+def test_it_says_what_was_there_what_was_rescaled_and_what_differs(
+    server, start_daemon, tmp_path, capsys
+):
+    def feed(days, split=1.0, revised=0.0):
+        rows = [
+            f"2024-01-{day:02},{(100 + day) * split},{50 + day + revised * (day == 8)}\n"
+            for day in range(1, days + 1)
+        ]
+        (tmp_path / "x.csv").write_text("date,NVDA,KO\n" + "".join(rows))
+        assert main(["feed", str(tmp_path / "x.csv"), "--redis", server.url]) == 0
+        return capsys.readouterr().err.partition("the daemon took ")[2].splitlines()
+
+    daemon = start_daemon("--redis", server.url, "--model", "constant")
+    assert feed(10) == ["20 and rejected 0"]
+    assert feed(11, split=0.25, revised=0.5) == [
+        "2 and rejected 20",
+        "already there: 9 entries",
+        "rescaled, which counts as `adjust`: 10 entries, of NVDA by 0.25",
+        "different from what is stored: 1 entry; `volwatch correct` replaces a value",
+        "  KO at 2024-01-08T00:00:00Z: 58.5 differs from the stored 58",
+    ]
+    assert "NVDA: the prices before 2024-01-11T00:00:00Z were sent again at 0.25" in daemon.log
+    assert feed(12, split=0.25) == ["2 and rejected 22", "already there: 22 entries"]
 
 
 def test_it_says_when_it_cannot_count_all_the_rejects(server, start_daemon, tmp_path, capsys):
     start_daemon("--redis", server.url, "--prefix", "p", "--reject-retention", 2)
     (tmp_path / "x.csv").write_text("price\n1\n-1\n-2\n-3\n")
     assert main(["feed", str(tmp_path / "x.csv"), "--redis", server.url, "--prefix", "p"]) == 0
-    assert "took at most 2 and rejected at least 2" in capsys.readouterr().err
+    told = capsys.readouterr().err
+    assert "took at most 2 and rejected at least 2" in told and "may leave out" in told
 
 
 def test_with_no_daemon_or_no_right_to_ask_it_still_succeeds(server, prices, capsys):
@@ -76,6 +105,29 @@ def test_with_no_daemon_or_no_right_to_ask_it_still_succeeds(server, prices, cap
     server.client.execute_command("ACL", "SETUSER", "default", "-@all", "+xadd", "+ping")
     assert main(["feed", prices, "--redis", server.url]) == 0
     assert "cannot tell what became of them" in capsys.readouterr().err
+
+
+def test_it_says_that_a_daemon_is_starting_and_waits_for_one_that_is_nearly_there(
+    server, start_daemon, prices, tmp_path, capsys, monkeypatch
+):
+    def feed(stream):
+        assert main(["feed", prices, "--redis", server.url, "--stream", stream]) == 0
+        return capsys.readouterr().err
+
+    # It compiles until something has been sent to the stream `in-last`.
+    slow = (
+        "import sys, redis; from volwatch.cli.main import main; "
+        "from volwatch.daemon import warm_up; "
+        f"warm_up.warm_up = lambda _: redis.Redis(port={server.port}, socket_timeout=None)"
+        ".xread({'in-last': 0}, block=0); sys.exit(main())"
+    )
+    start_daemon("--redis", server.url, "--streams", "in-*", program=("-c", slow), wait=False)
+    wait_for(lambda: server.client.exists("volwatch:workers"))
+    assert "no daemon" in feed("other")
+    with monkeypatch.context() as patch:
+        patch.setattr(receipt, "_PATIENCE", 0.1)
+        assert "1,599 wait in the stream: the daemon is starting" in feed("in-first")
+    assert "the daemon took 1,598 and rejected 1" in feed("in-last")
 
 
 def test_history_is_marked_only_on_request(server, tmp_path):

@@ -100,6 +100,7 @@ def test_compressed_standard_input_and_a_closed_pipe():
         assert process.wait() == 0
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr(spool, "_RUN", 1 << 13)
 
@@ -118,7 +119,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path, monkeypatch):
 
 
 def test_the_example_in_the_manual(tmp_path):
-    page = (ROOT / "docs" / "files.md").read_text()
+    page = (ROOT / "docs/reference/files.md").read_text()
     script, shown = re.search(r"```sh\n(.*?)```\s+```text\n(.*?)```", page, re.DOTALL).groups()
     alias = 'volwatch() { "$PYTHON" -m volwatch "$@" 2>&1; }\n'
     environment = os.environ | {"PYTHON": sys.executable}

@@ -43,6 +43,7 @@ def test_real_messages_fit_the_schemas(server, start_daemon, flags):
         assert not validator.is_valid(messages[0] | {"seq": "1"})
 
 
+@pytest.mark.slow
 def test_the_risk_service_reports_a_crossed_limit(server, start_daemon):
     start_daemon("--redis", server.url)
     for asset in ("A", "B=X"):
@@ -60,10 +61,11 @@ def test_the_risk_service_reports_a_crossed_limit(server, start_daemon):
             service.kill()
 
 
+@pytest.mark.slow
 def test_the_examples_in_the_manual_run(server, start_daemon, tmp_path):
     program("redis-cli")
     start_daemon("--redis", server.url)
-    manual = (ROOT / "docs/client.md").read_text().replace("6390", str(server.port))
+    manual = (ROOT / "docs/reference/client.md").read_text().replace("6390", str(server.port))
     blocks = re.findall(r"^```(python|sh)\n(.*?)^```", manual, re.MULTILINE | re.DOTALL)
     outputs = []
     for language, code in blocks:
@@ -71,12 +73,11 @@ def test_the_examples_in_the_manual_run(server, start_daemon, tmp_path):
         outputs.append(
             subprocess.check_output([*command, code], cwd=tmp_path, text=True, timeout=99)
         )
-    sent, saved, twin, plain, group = outputs
+    sent, saved, twin, group = outputs
     assert sent.startswith("DAX 1 warming\n")
     assert saved == "DAX 1\n"
     assert twin == "SMI 1\n"
-    assert '"asset":"DAX"' in plain
-    assert '"asset":"DAX"' in group
-    assert "ERR" not in plain + group
+    assert group.count('"asset":"DAX"') == 2  # From the hash, and from the group.
+    assert "ERR" not in group
     pending = server.client.xpending("volwatch:{returns}:forecasts", "risk")
     assert pending["pending"] == 0

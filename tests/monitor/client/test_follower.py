@@ -15,7 +15,7 @@ from tests.support.needs import ROOT
 from tests.support.published import event, forecast, publish, series, trim
 from volwatch import AsyncClient, Break, Client, Forecast, InputError
 from volwatch.client import MissedMessages
-from volwatch.client.position import Mark, advance
+from volwatch.client.position import Offset, advance
 
 
 def seqs(follower, count=None):
@@ -103,7 +103,7 @@ def test_trimming_between_the_read_and_the_count(oldest, missed, kept):
         "first-entry": (b"%d-0" % oldest, {}),
         "last-generated-id": b"10-0",
     }
-    (_, loss), *rest = advance("s", Mark("2-0", 2), entries, info)
+    (_, loss), *rest = advance("s", Offset("2-0", 2), entries, info)
     assert loss.count == missed
     assert [mark for mark, _ in rest] == [(f"{rank}-0", rank) for rank in kept]
 
@@ -143,7 +143,7 @@ def test_an_outage_outlasting_the_timeout_is_an_error_and_not_silence(server, co
 
 
 def test_the_documented_acl_suffices_and_a_refused_login_is_not_retried(server, connect):
-    rules = re.search("`(%W~.*)`", (ROOT / "docs/client.md").read_text())[1]
+    rules = re.search("`(%W~.*)`", (ROOT / "docs/reference/client.md").read_text())[1]
     server.client.execute_command("ACL SETUSER", "desk", "on", ">secret", *rules.split())
     client = connect(server.url.replace("//", "//desk:secret@"))
     follower = client.forecasts()

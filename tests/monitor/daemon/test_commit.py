@@ -5,10 +5,10 @@ import pytest
 from volwatch import settings
 from volwatch.daemon.commit import Commit, CommitCommands
 from volwatch.daemon.leasing.leases import FORMAT
+from volwatch.records.batch_result import BatchResult
 from volwatch.records.keys import Keys
-from volwatch.records.outcome import Outcome
 from volwatch.store import scripts
-from volwatch.store.wire import Request, Wire, request
+from volwatch.store.nodes import Connections, Request, request
 
 KEYS = Keys("volwatch", "returns")
 
@@ -18,17 +18,17 @@ class Owner:
 
     def __init__(self, server, epoch):
         values = settings.validate({"redis": server.url})
-        self._wire, self._layout = Wire(values), CommitCommands(values, KEYS, epoch)
+        self._connections, self._layout = Connections(values), CommitCommands(values, KEYS, epoch)
         claim = (KEYS("control"), "claim", "returns", epoch, epoch, -1, FORMAT)
-        self._wire.ask([request("returns", scripts.LEASE, 1, *claim)])
+        self._connections.ask([request("returns", scripts.LEASE, 1, *claim)])
         assert self.commit(1, []) == (b"done", 0)
 
     def commit(self, serial, ids, ahead=0):
         """Commit each id as its own forecast, and give the verdict and the total lost."""
-        outcome = Outcome(assets=list(ids), forecast_data=list(ids))
-        command = self._layout.command(Commit(outcome, [(i, {}) for i in ids]), serial, ahead)
+        result = BatchResult(assets=list(ids), forecast_data=list(ids))
+        command = self._layout.command(Commit(result, [(i, {}) for i in ids]), serial, ahead)
         assert len(command) < 4000, "some managed services would refuse it"
-        [reply] = self._wire.ask([Request("returns", command)])
+        [reply] = self._connections.ask([Request("returns", command)])
         if isinstance(reply, Exception):
             raise reply
         return (reply[0], *reply[3:4])

@@ -8,6 +8,7 @@ from harness.servers import wait_for
 from tests.support.live import volwatch
 from tests.support.market import ENTRIES, drain, published, replayed, send
 from volwatch import Client
+from volwatch.cli.main import main
 
 A = ENTRIES[0]["asset"]
 WRONG = {place: ENTRIES[place] | {"price": "1170"} for place in range(200, 2400, 4 * 55)}
@@ -79,3 +80,40 @@ def test_the_command_says_what_came_of_it_and_the_page_forgets(server, start_dae
 
     assert volwatch("reset", A, "--redis", server.url).returncode == 0
     wait_for(lambda: shown(daemon) == [[], []])
+
+
+def test_the_command_and_the_history_follow_a_seq_that_falls_or_leaps(server, start_daemon, capsys):
+    def day(number, factor=1.0):
+        time = str(np.datetime64("2024-01-01") + np.timedelta64(number, "D"))
+        return {"asset": "A", "time": time, "price": factor * (100 + number % 2)}
+
+    def correct(entry):
+        words = ["correct", "A", entry["time"], "--price", str(entry["price"])]
+        assert main([*words, "--redis", server.url]) == 0
+        return capsys.readouterr().out
+
+    def history():
+        answer = json.loads(daemon.get("/api/v1/history?asset=A")[1])
+        return [each["seq"] for each in answer["forecasts"]]
+
+    daemon = start_daemon("--redis", server.url, "--model", "constant", "--wild-prints", 10)
+    send(server.client, list(map(day, range(31))))
+    drain(server.client)
+    told = correct(day(30, 2))
+    assert "revision 1 of forecast 29" in told and "the new value waits for later ones" in told
+    assert history() == list(range(1, 30))
+    assert "corrected, which gave forecast 30" in correct(day(30))
+    assert history() == list(range(1, 31))
+
+    send(server.client, [day(31, 2), day(32, 2), day(33), day(34)])
+    drain(server.client)
+    assert "revision 1 of forecast 33" in correct(day(31))
+    assert "revision 2 of forecast 34" in correct(day(32))
+    assert history() == list(range(1, 35))
+
+    # The second of two jumps makes the first real, so that two returns are added at once.
+    send(server.client, [day(35, 1.2), day(36), day(37, 1.2), day(38, 1.2)])
+    drain(server.client)
+    before = history()
+    correct(day(36, 1.2))
+    assert history()[: len(before)] == before and history()[-1] == 38

@@ -26,7 +26,7 @@ FORECASTS = "volwatch:{returns}:forecasts"
 STEPS = sorted(map(int, faulty.STEP.findall(scripts.COMMIT.source)))
 
 
-@pytest.mark.parametrize("size", [1, 100_000])
+@pytest.mark.parametrize("size", [pytest.param(1, marks=pytest.mark.slow), 100_000])
 def test_any_batch_size(server, start_daemon, size):
     send(server.client, ENTRIES)
     start_daemon("--redis", server.url, "--batch-size", size)
@@ -107,6 +107,7 @@ def test_the_server_dies_inside_a_commit(start_server, start_daemon):
     assert_equals_replay(server.client)
 
 
+@pytest.mark.slow
 def test_a_paused_owner_wakes_after_a_takeover(server, start_daemon):
     client = server.client
     sleeper = start_daemon("--redis", server.url, "--batch-size", 2)

@@ -139,6 +139,7 @@ def test_a_star_finds_new_streams_and_never_an_output(server, start_daemon):
     daemon.wait_for_log("stream odd}: let go")
 
 
+@pytest.mark.slow
 def test_a_busy_stream_does_not_starve_hundreds_of_others(server, start_daemon):
     client = server.client
     names = [f"trades-{n}" for n in range(300)]
@@ -159,6 +160,7 @@ def test_a_busy_stream_does_not_starve_hundreds_of_others(server, start_daemon):
         assert len(client.xrange(f"volwatch:{{{name}}}:forecasts", max=half_way)) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/status").exists(), reason="reads /proc")
 def test_a_backlog_of_huge_entries_drains_in_bounded_memory(server, start_daemon):
     client = server.client

@@ -5,6 +5,7 @@ from zlib import crc32
 import msgspec
 
 from harness.servers import wait_for
+from tests.support.live import volwatch
 from tests.support.market import (
     ASSETS,
     DAYS,
@@ -14,7 +15,6 @@ from tests.support.market import (
     published,
     replayed,
     send,
-    volwatch,
 )
 
 STATE, RECENT = "volwatch:{returns}:state", "volwatch:{returns}:recent"

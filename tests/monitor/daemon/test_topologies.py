@@ -5,7 +5,8 @@ from collections import Counter
 
 from harness.servers import move_slot, replicated, wait_for
 from tests.support.acl import grant
-from tests.support.market import assert_equals_replay, control, drain, parts, send, volwatch
+from tests.support.live import volwatch
+from tests.support.market import assert_equals_replay, control, drain, parts, send
 from volwatch.settings.server import Server
 from volwatch.store.connection import connect
 from volwatch.store.embedded import free_port

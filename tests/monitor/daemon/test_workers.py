@@ -6,10 +6,12 @@ import time
 from collections import Counter
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harness.servers import wait_for
+from tests.support.live import volwatch
 from tests.support.market import (
     ENTRIES,
     assert_equals_replay,
@@ -17,7 +19,6 @@ from tests.support.market import (
     drain,
     parts,
     send,
-    volwatch,
 )
 from volwatch.daemon.leasing.leases import TERM_MS, Keeper
 from volwatch.daemon.leasing.sharing import plan
@@ -73,10 +74,14 @@ def test_a_newcomer_takes_no_more_streams_than_it_must():
     assert [after[stream] for stream in before if after[stream] != before[stream]] == ["c"] * 4
 
 
+@pytest.mark.slow
 def test_daemons_share_evenly_and_take_over_within_ten_seconds(server, start_daemon):
     client = server.client
     one, two, three = parts(3)
-    daemons = [start_daemon("--redis", server.url, "--streams", "s*", wait=False) for _ in range(3)]
+    daemons = [
+        start_daemon("--redis", server.url, "--streams", "s*", wait=False, fresh=True)
+        for _ in range(3)
+    ]
     for daemon in daemons:
         daemon.wait_ready()
     for stream in STREAMS:
@@ -115,6 +120,7 @@ def test_a_restarted_daemon_does_not_wait_for_its_own_lease(server, start_daemon
     keeper.leave()
 
 
+@pytest.mark.slow
 def test_a_lease_outlasts_a_batch_that_is_slower_than_its_term(server, start_daemon):
     slow = (
         "import sys, time; from volwatch.cli.main import main; "
@@ -135,6 +141,7 @@ def test_a_lease_outlasts_a_batch_that_is_slower_than_its_term(server, start_dae
     assert len(seen) == 1 and None not in seen
 
 
+@pytest.mark.slow
 def test_workers_are_supervised_scraped_as_one_and_die_with_their_parent(server, start_daemon):
     client = server.client
     first, second = parts(2)
@@ -159,6 +166,7 @@ def test_workers_are_supervised_scraped_as_one_and_die_with_their_parent(server,
     wait_for(lambda: not any(map(running, children)))
 
 
+@pytest.mark.slow
 def test_a_mistake_that_only_a_worker_can_see_is_one_line(server, tmp_path):
     flags = ("--workers", 2, "--http", "off", "--log-level", "error")
     done = volwatch("run", "--redis", server.url, *flags, "--critical-values", tmp_path / "none")

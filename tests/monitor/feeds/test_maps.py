@@ -144,6 +144,37 @@ def test_a_wrong_filter_or_scale_is_refused(paths):
         validate({"field_map": paths})
 
 
+PRINTS = {
+    "alpaca": lambda **more: [{"T": "t", "S": "A", "p": 5, "t": T0, **more}],
+    "polygon": lambda **more: [{"ev": "T", "sym": "A", "p": 5, "t": T0, **more}],
+    "finnhub": lambda **more: {"type": "trade", "data": [{"s": "A", "p": 5, "t": T0, **more}]},
+}
+
+
+@pytest.mark.parametrize(
+    ("feed", "counted", "passed_over"),
+    [
+        # Regular, extended, odd lot, sweep; average, cash, contingent, prior, out of sequence.
+        ("alpaca", "@TIF", "WCV7PZU"),
+        ("polygon", [0, 12, 37, 14], [2, 7, 52, 53, 22, 32, 33, 13]),
+        ("finnhub", ["1", "24", "12", "8"], ["3", "5", "26", "37", "21", "30", "25"]),
+    ],
+)
+def test_a_print_whose_conditions_set_no_price_is_passed_over(feed, counted, passed_over):
+    for conditions in (list(counted), [], None, [{}]):
+        assert read(PRINTS[feed](c=conditions), feed=feed) == ([("A", 5, 0)], [], 0)
+    for code in passed_over:
+        assert read(PRINTS[feed](c=[*counted, code]), feed=feed) == ([], [], 1)
+
+
+def test_conditions_go_by_the_trade_its_tape_and_its_market():
+    trades = [PRINTS["alpaca"](c=["B"], z=tape, p=price)[0] for price, tape in enumerate("ABC", 1)]
+    assert read(trades, feed="alpaca") == ([("A", 3, 0)], [], 0)
+    coins = [{"ev": "XT", "pair": "A", "p": side, "c": [side], "t": T0} for side in (1, 2)]
+    rows, _, _ = read(coins, feed="polygon", field_map="only=data.*.ev:XT,asset=data.*.pair")
+    assert rows == [("A", 1, 0), ("A", 2, 0)]
+
+
 DATABENTO = "asset=data.hd.instrument_id,price=data.price,time=data.hd.ts_event"
 SAMPLE_MAPS = {
     "databento-fixed": f"{DATABENTO},scale=1e-9",
@@ -183,8 +214,8 @@ def test_every_sample_message_gives_what_it_expects():
         for each in feed.observations(entries, batch.rejects, batch.passed_over):
             converter.take([each], batch, 10)
             converter.finish(batch)
-            track = converter.tracks[each.asset]
-            found.append((each.asset, track.price, track.time if each.timed else None))
+            price_state = converter.price_states[each.asset]
+            found.append((each.asset, price_state.price, price_state.time if each.timed else None))
         assert found == [
             (e["asset"], pytest.approx(e["price"], rel=1e-15), e["time"] and parse_time(e["time"]))
             for e in sample["expect"]

@@ -4,19 +4,19 @@ import json
 import math
 import re
 import shlex
-import subprocess
-import sys
 import time
 
 import pytest
 
 from harness.servers import wait_for
+from tests.support import live
 from tests.support.needs import ROOT, market_data
 
 
 def volwatch(*arguments):
-    command = [sys.executable, "-m", "volwatch", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, check=True, timeout=180).stdout
+    done = live.volwatch(*arguments)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
 
 
 def messages(server, stream, kind="forecasts"):
@@ -28,6 +28,7 @@ def without_source(forecasts):
     return [{**forecast, "source_id": None} for forecast in forecasts]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["ticks_btcusd_bitstamp", "ticks_reliance_nse"])
 def test_real_ticks_equal_replay_to_the_last_bar(name, server, start_daemon, tmp_path):
     path, breaks = market_data(f"series/{name}.csv"), tmp_path / "breaks.jsonl"
@@ -55,7 +56,7 @@ def test_a_live_cryptofeed_bar_closes_when_trading_stops(server, start_daemon):
 
 
 def test_the_manuals_entry_is_accepted(server, start_daemon):
-    page = (ROOT / "docs" / "feeds.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/data.md").read_text(encoding="utf-8")
     server.client.execute_command(*shlex.split(re.search("redis-cli -p 6390 (.*)", page)[1]))
     server.client.xadd("returns", {"asset": "DAX", "price": 18012.5, "time": "2024-03-18"})
     start_daemon("--redis", server.url)

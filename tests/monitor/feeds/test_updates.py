@@ -9,7 +9,7 @@ import pytest
 
 from tests.support.entries import T0, entry
 from volwatch.feeds import Feed
-from volwatch.returns import Batch, Converter, Track
+from volwatch.returns import Batch, Converter, PriceState
 from volwatch.settings import validate
 
 NS = 10**9
@@ -35,11 +35,14 @@ def run(entries, until=None, **options):
     for entry_id, fields in [*entries, (end, None)]:
         converter, apart.changed = Converter(settings, live=True), {}
         for asset, packed in stored.items():
-            converter.resume(asset, msgspec.msgpack.decode(packed, type=Track))
+            converter.resume(asset, msgspec.msgpack.decode(packed, type=PriceState))
         converter.close_due(clock(entry_id), apart)
         if fields:
             converter.take(feed.observations([(entry_id, fields)], apart.rejects), apart, 10)
-        stored |= {asset: msgspec.msgpack.encode(track) for asset, track in apart.changed.items()}
+        stored |= {
+            asset: msgspec.msgpack.encode(price_state)
+            for asset, price_state in apart.changed.items()
+        }
     assert (repr(apart.returns), apart.rejects) == (repr(whole.returns), whole.rejects)
     returns = [(each.time // NS - T0, each.value) for each in whole.returns]
     return returns, [reject.reason for reject in whole.rejects]

@@ -98,3 +98,16 @@ def test_changes_of_the_clock(times, order, minutes, day):
     moments = [start + timedelta(minutes=m) for m in range(0, 600, minutes)]
     local = [f"{moment.astimezone(zone):%Y-%m-%d %H:%M}" for moment in moments]
     assert times(*local[::order], file_timezone=zone.key) == [f"{m:%FT%TZ}" for m in moments]
+
+
+def test_months_quarters_and_weeks_are_their_first_days(times):
+    assert times("1960M01", "1960m2", "1960-M03") == ["1960-01-01", "1960-02-01", "1960-03-01"]
+    assert times("1959Q4", "1960-Q1") == ["1959-10-01", "1960-01-01"]
+    assert times("2024-01-01/2024-01-07") == ["2024-01-01"]
+
+
+def test_a_time_of_day_with_points(times, read):
+    assert times("31/01/2024 14.30.00", "31.01.2024 14.30") == ["2024-01-31T14:30:00Z"] * 2
+    assert times("Mi, 31.01.24") == ["2024-01-31"]
+    rows = read("Data;Ora;Ultimo\n31/01/2024;9.00.00;5\n31/01/2024;10.11.12;6")
+    assert [row[1] for row in rows] == ["2024-01-31T09:00:00Z", "2024-01-31T10:11:12Z"]

@@ -4,15 +4,21 @@ import gzip
 import io
 import json
 import random
+import sys
 import zipfile
 from contextlib import suppress
 
 import numpy as np
+import openpyxl
 import pandas as pd
+import pyarrow
 import pytest
+import xlwt
+from pyarrow import parquet
 
 from volwatch.files import reader
 from volwatch.files.sources import unpack
+from volwatch.files.sources.typed import arrow, writing
 from volwatch.records.errors import InputError
 
 
@@ -64,6 +70,8 @@ def seeds():
     with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(zipfile.ZipInfo("x.csv"), text)
     yield file.getvalue()
+    yield frame.set_index(["date", "symbol"]).to_json(orient="split", date_format="iso").encode()
+    yield json.dumps([{"id": "A", "m": {"tz": "UTC"}, "t": [1, 2], "q": [{"c": [3, 4]}]}]).encode()
 
 
 WORDS = [
@@ -102,3 +110,91 @@ def test_damaged_files_are_read_or_refused(read):
                 assert values and np.isfinite(values).all()
                 outcomes += 1
     assert outcomes > 50
+
+
+def sheets(**cells):
+    """A workbook whose sheet P holds a table, with these further cells by sheet."""
+    book = openpyxl.Workbook()
+    book.active.title = "About"
+    table = book.create_sheet("P")
+    for row in [["return"], *([0.5] for _ in range(50))]:
+        table.append(row)
+    for name, (place, value) in cells.items():
+        book[name][place] = value
+        book[name][place].font = openpyxl.styles.Font(bold=True)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+def test_a_far_cell_matters_only_if_it_holds_something_on_the_table_s_sheet(read):
+    assert len(read(sheets(P=("XFD1048576", None)))) == 50
+    assert len(read(sheets(About=("XFD1048576", "end")))) == 50
+    assert len(read(sheets(P=("AZ20000", "end")))) == 50
+    with pytest.raises(InputError, match=r"'P' spans over .* column XFD and row 1,048,576"):
+        read(sheets(About=("A1", 2024), P=("XFD1048576", "end")))
+
+
+def open_document(rows):
+    namespaces = " ".join(
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        table = f'<table:table table:name="S">{rows}</table:table>'
+        archive.writestr("content.xml", f"<office:body {namespaces}>{table}</office:body>")
+    return file.getvalue()
+
+
+def ods_row(text, rows=1, columns=1, after=0):
+    gap = f'<table:table-cell table:number-columns-repeated="{after}"/>' * bool(after)
+    cell = f'<table:table-cell table:number-columns-repeated="{columns}">{text}</table:table-cell>'
+    return f'<table:table-row table:number-rows-repeated="{rows}">{gap}{cell}</table:table-row>'
+
+
+def test_the_repeats_of_an_ods_file_cost_only_what_they_hold(read):
+    comment = "<office:annotation><text:p>see below</text:p></office:annotation>"
+    table = ods_row(comment + "<text:p>return</text:p>") + ods_row("<text:p>0.5</text:p>", rows=9)
+    far = ods_row("", 90_000, 16_000) + ods_row("<text:p>end</text:p>", after=1000)
+    assert read(open_document(table + far)) == [("x", None, "return", 0.5)] * 9
+    with pytest.raises(InputError, match="over 2,000,000 cells"):
+        read(open_document(table + ods_row("<text:p>1</text:p>", 1_000_000, 16_000)))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can cap a process's memory")
+def test_an_xls_file_is_refused_before_its_sheets_are_spread_out(read):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("S")
+    sheet.write(0, 0, 1)
+    sheet.write(65_535, 255, 1)
+    book.save(file := io.BytesIO())
+    with pytest.raises(InputError, match="needs far more memory"):
+        read(file.getvalue())
+
+
+@pytest.mark.parametrize("form", ["file", "stream", "parquet"])
+@pytest.mark.parametrize("vast", ["rows", "lists", "texts"])
+def test_a_vast_batch_is_refused_from_its_metadata(read, monkeypatch, form, vast):
+    monkeypatch.setattr(writing, "ALWAYS_CELLS", 10_000)
+    monkeypatch.setattr(writing, "ALWAYS_HELD", 100_000)
+    column = {"rows": [0.0] * 200_000, "lists": [[True] * 200_000], "texts": ["x" * 2_000_000]}
+    table, file = pyarrow.table({"return": column[vast]}), io.BytesIO()
+    if form == "parquet":
+        parquet.write_table(table, file, compression="zstd", write_statistics=False)
+    else:
+        options = pyarrow.ipc.IpcWriteOptions(compression="zstd")
+        with getattr(pyarrow.ipc, f"new_{form}")(file, table.schema, options=options) as writer:
+            writer.write(table)
+    monkeypatch.setattr(arrow, "_index_first", None)  # No batch may get this far.
+    with pytest.raises(InputError, match=r"cells and over 20 for each|over 200 times"):
+        read(file.getvalue())
+
+
+def test_json_that_would_spread_over_a_vast_table_is_refused(read):
+    series = {f"S{i}": {str(1_700_000_000 + i): 1} for i in range(3000)}
+    with pytest.raises(InputError, match="over 2,000,000 cells"):
+        read(json.dumps(series))
+    record = {f"k{i}": 1 for i in range(100_001)}
+    for content in (json.dumps(record), json.dumps([record]), f"{json.dumps(record)}\n" * 2):
+        with pytest.raises(InputError, match="over 100,000 keys"):
+            read(content)

@@ -65,6 +65,7 @@ def test_the_wide_vendor_file(read):
         assert ours == expected(path, "Date", currency, "%Y-%m-%d", {})
 
 
+@pytest.mark.slow
 def test_plain_series(read):
     paths = sorted(market_data("series").glob("*.csv"))
     assert paths

@@ -11,7 +11,7 @@ from harness.servers import wait_for
 from tests.support.acl import grant
 from tests.support.market import drain, published, send
 from volwatch import Client, InputError, Tracker
-from volwatch.portfolios.what_if.desk import Desk
+from volwatch.portfolios.what_if.risk_process import RiskProcess
 from volwatch.settings import validate
 from volwatch.settings.server import Server
 from volwatch.store.connection import connect
@@ -65,15 +65,15 @@ def forecasts_once(client, done, asset=BOOK):
     return wait_for(found, what=f"a forecast of {asset}")
 
 
-def test_replay_and_backtest_forecast_the_sum_of_amounts_times_returns(volwatch):
+def test_replay_and_backtest_forecast_the_money_that_the_positions_make(volwatch):
     prices = market().drop(market().index[150:190])  # The members' `return` is scaled for this gap.
-    prices.iloc[:50, 2] = prices.iloc[[70, 71, 120], 1] = np.nan
+    prices.iloc[:5, 2] = prices.iloc[[70, 71, 120], 1] = np.nan
     configure("A = 1000, B = -500, C = 200")
     forecasts = plain(replayed(volwatch, prices))
-    profits = np.log(prices).ffill().diff().fillna(0)[1:] @ [1000, -500, 200]
+    profits = np.expm1(np.log(prices).ffill().diff().fillna(0)[1:]) @ [1000, -500, 200]
     alone = Tracker("constant").update_many(profits.to_numpy(), profits.index)
     assert [each["volatility"] for each in forecasts[9:]] == pytest.approx(alone.volatility[9:])
-    assert [each["return"] for each in forecasts[:149]] == pytest.approx(profits[:149].tolist())
+    assert [each["return"] for each in forecasts] == pytest.approx(profits.tolist())
     assert [each["time"][:10] for each in forecasts] == list(profits.index)
 
     line = "backtest prices.csv --model constant --config book.toml --format json"
@@ -101,6 +101,7 @@ def test_a_faulty_table_is_named(table, cause):
         validate({"portfolio": {"book": table}})
 
 
+@pytest.mark.slow
 def test_three_streams_on_a_cluster_with_kills_equal_replay(cluster, start_daemon, volwatch):
     prices = market()
     prices.iloc[:30, 2] = prices.iloc[[70, 71, 120], 1] = prices.iloc[130:170, 0] = np.nan
@@ -142,10 +143,27 @@ def test_corrections_and_new_positions_under_the_least_acl(server, start_daemon,
     forecasts_once(client, lambda last: last.get("revision") == 2)
     send(client, entries(prices[290:]))
     found = forecasts_once(client, lambda last: last["seq"] == DAYS - 1)
-    assert plain(found)[290:] == plain(replayed(volwatch, prices))[288:]
+    expected = plain(replayed(volwatch, prices))[288:]
+    # The record keeps what the old positions made.
+    expected[0] |= {"return": revised["return"]}
+    assert plain(found)[290:] == expected
     assert published(client, "breaks", STREAM) == events
 
 
+@pytest.mark.slow
+def test_periods_whose_write_is_refused_are_written_again(server, start_daemon, volwatch):
+    prices, client = market(), server.client
+    start_daemon("--redis", server.url, "--config", configure("A = 1000, B = -500"))
+    send(client, entries(prices[:100]))
+    forecasts_once(client, lambda last: last["seq"] == 99)
+    # As a worker that held the stream for a moment would leave it.
+    assert client.hset(f"volwatch:{{{STREAM}}}:accounts", "version", "another's") == 0
+    send(client, entries(prices[100:]))
+    found = forecasts_once(client, lambda last: last["seq"] == DAYS - 1)
+    assert plain(found) == plain(replayed(volwatch, prices))
+
+
+@pytest.mark.slow
 def test_a_silent_member_is_named_and_its_late_history_is_taken(server, start_daemon, volwatch):
     prices, client = market(), server.client
     daemon = start_daemon("--redis", server.url, "--config", configure("A = 1000, B = -500"))
@@ -159,6 +177,7 @@ def test_a_silent_member_is_named_and_its_late_history_is_taken(server, start_da
     forecasts_once(client, lambda last: plain([last]) == expected)
 
 
+@pytest.mark.slow
 def test_with_the_forecasts_trimmed_the_held_returns_serve(server, start_daemon, volwatch):
     prices, client = market(900), server.client
     flags = ("--redis", server.url, "--retention", 3000, "--config")
@@ -176,17 +195,18 @@ def test_with_the_forecasts_trimmed_the_held_returns_serve(server, start_daemon,
     expected = plain(replayed(volwatch, prices))[-2]
     assert restated["seq"] == 898
     assert restated["volatility"] == pytest.approx(expected["volatility"], rel=0.05)
-    assert last["return"] == pytest.approx(np.log(prices).diff().iloc[-1] @ [0, 5000, -1000])
+    assert last["return"] == pytest.approx(prices.pct_change().iloc[-1] @ [0, 5000, -1000])
     assert f"{BOOK}:shock:899" in [event["id"] for event in published(client, "breaks", STREAM)]
 
 
+@pytest.mark.slow
 def test_a_what_if_is_near_the_streamed_forecast_at_any_time_of_day(server, start_daemon, volwatch):
     times = pd.date_range("2024-01-01", periods=48 * 60 + 25, freq="30min")
     shape = np.where((times.hour >= 12) & (times.hour < 16), 0.004, 0.001)
     noise = np.random.default_rng(1).standard_normal((len(times), 2)) * shape[:, None]
     prices = pd.DataFrame(100 * np.exp(noise.cumsum(0)), times.strftime("%FT%TZ"), ["A", "B"])
     start_daemon("--redis", server.url, "--config", configure("A = 1000, B = -500"))
-    desk, sent = Desk(validate({"redis": server.url, "model": "constant"})), 0
+    process, sent = RiskProcess(validate({"redis": server.url, "model": "constant"})), 0
     for end in (len(times) - 20, len(times)):
         send(server.client, entries(prices[sent:end]))
         drain(server.client)
@@ -198,8 +218,8 @@ def test_a_what_if_is_near_the_streamed_forecast_at_any_time_of_day(server, star
         total = streamed.horizons["10"].total_variance
         assert found["horizons"]["10"]["total_variance"] == pytest.approx(total, rel=0.3)
     try:
-        assert json.loads(desk.risk({"A": 1000, "B": -500})) == found
+        assert json.loads(process.risk({"A": 1000, "B": -500})) == found
         with pytest.raises(InputError, match="no asset 'Z'"):
-            desk.risk({"Z": 1})
+            process.risk({"Z": 1})
     finally:
-        desk.close()
+        process.close()

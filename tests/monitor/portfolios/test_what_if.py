@@ -38,6 +38,14 @@ def test_the_shares_are_those_of_the_true_covariance_and_a_hedge_has_a_negative_
     assert shares[1] < 0 and sum(shares) == pytest.approx(1)
 
 
+def test_the_shares_follow_the_recent_past():
+    """A was the wilder for 300 days, and B has been for the last 100."""
+    sizes = np.repeat([[0.05, 0.01], [0.01, 0.05]], [300, 100], axis=0)
+    signs = np.resize([[1, 1], [1, -1], [-1, -1], [-1, 1]], (400, 2))
+    returns = pd.DataFrame(sizes * signs, RETURNS.index, ["A", "B"])
+    assert 0.8 < risk_of(returns, {"A": 1000, "B": 1000}).contributions["B"] < 0.97
+
+
 def test_other_tables_give_the_same():
     pyarrow = pytest.importorskip("pyarrow")
     columns = {name: column.tolist() for name, column in RETURNS.items()}
@@ -57,18 +65,28 @@ def test_a_late_joiner_shortens_the_history_and_a_silent_asset_is_named():
     assert (found.periods, found.warnings) == (100, ["silent_member:B"])
 
 
+def test_a_delisted_asset_is_named_and_a_weekly_one_makes_the_periods_weeks():
+    assert "silent_member:A" in risk_of(RETURNS.assign(A=RETURNS.A[:99], C=RETURNS.C[90:])).warnings
+    weeks = RETURNS[3:-2].resample("W-FRI").sum()
+    found = risk_of(RETURNS[3:-2].assign(C=weeks.C))
+    assert found.warnings == ["different_step:C"]
+    assert found.volatility == pytest.approx(risk_of(weeks).volatility)
+
+
+def test_the_worst_periods_are_those_that_would_have_cost_most():
+    losses = (-RETURNS @ pd.Series(POSITIONS)).nlargest(5)
+    worst = risk_of(RETURNS).worst
+    assert [each.time for each in worst] == list(losses.index.strftime("%FT%TZ"))
+    assert [each.loss for each in worst] == pytest.approx(losses.tolist())
+
+
 @pytest.mark.parametrize(
     ("returns", "positions", "cause"),
     [
         (RETURNS, {"A": 1, "Z": 1}, "no asset 'Z'"),
         (RETURNS, {"Z*": 1}, "no asset 'Z\\*'"),
         (RETURNS.assign(C=RETURNS.C[-9:]), POSITIONS, "'C' has 9 returns"),
-        (
-            RETURNS.assign(A=RETURNS.A[:99], C=RETURNS.C[90:]),
-            POSITIONS,
-            "'A' has 9 returns since 'C'",
-        ),
-        (RETURNS.assign(C=RETURNS.C[::5]), POSITIONS, "'C' has a step of 7 days"),
+        (RETURNS[:29], POSITIONS, "'A' has 29 returns, and 30"),
         (RETURNS.assign(B=np.inf), POSITIONS, "'B' is infinite"),
         (RETURNS[::-1], POSITIONS, "must rise"),
         ({"A": np.ones(50), "B": np.ones(60)}, {"*": 1}, "differ in length"),
@@ -86,7 +104,7 @@ def test_the_command_on_a_file(volwatch):
     (100 * np.exp(RETURNS.cumsum())).to_csv("prices.csv", index_label="date")
     line = "risk A=1000 B=-1000 C=500 A=2000 --file prices.csv --model constant"
     code, output, _ = volwatch(f"{line} --format json")
-    found, expected = json.loads(output), risk_of(RETURNS[1:])
+    found, expected = json.loads(output), risk_of(np.expm1(RETURNS[1:]))
     assert code == 0
     assert found["risk"]["0.99"]["var"] == pytest.approx(expected.risk["0.99"].var)
     assert found["contributions"] == pytest.approx(expected.contributions)

@@ -6,7 +6,7 @@ import numpy as np
 from tests.support.entries import T0, entry
 from volwatch.feeds import Feed
 from volwatch.records.observations import NO_TIME, Observations, numbered
-from volwatch.returns import Batch, Converter, Track, returns_of
+from volwatch.returns import Batch, Converter, PriceState, returns_of
 from volwatch.settings import validate
 
 NS = 10**9
@@ -44,10 +44,10 @@ class Live:
     def _restart(self):
         self.converter = Converter(self.settings, live=True)
         # Only what the batch says has changed would have been stored.
-        if track := self.batch.changed.pop("A", None):
-            self.stored = msgspec.msgpack.encode(track)
+        if price_state := self.batch.changed.pop("A", None):
+            self.stored = msgspec.msgpack.encode(price_state)
         if hasattr(self, "stored"):
-            self.converter.resume("A", msgspec.msgpack.decode(self.stored, type=Track))
+            self.converter.resume("A", msgspec.msgpack.decode(self.stored, type=PriceState))
         return self
 
     @property

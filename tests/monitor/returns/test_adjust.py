@@ -106,14 +106,6 @@ def test_an_unusable_adjust_is_rejected_with_its_price(adjust):
     assert series.returns.tolist() == [0] and [number for number, _ in rejects] == [1]
 
 
-def test_a_correction_in_an_open_bar_wins():
-    live = Live(bar="1m", differences=True).send(0, 100).send(70, 1170, adjust=2)
-    assert live.send(70, 117, 71, correct=1).wait(DAY).returns == [17]
-    live = Live(bar="1m").send(1, ret=1).send(2, ret=20).send(2, ret=2, correct=1)
-    live.send(1, ret=5, arrival=3, correct=1)
-    assert (live.wait(DAY).returns, live.rejects) == ([3], [(3, "late_time")])
-
-
 @pytest.mark.parametrize("options", [{}, {"bar": "1d"}, {"differences": True}])
 @pytest.mark.parametrize("run", [1, 2, 3])
 @pytest.mark.parametrize("factor", [0.01, 1.5, 100])

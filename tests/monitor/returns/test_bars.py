@@ -129,6 +129,6 @@ def test_bars_do_not_depend_on_when_the_daemon_looks(steps, wild_prints):
         lagging.tick(time, price, arrival)
     assert eager.wait(DAY).batch.returns == lagging.wait(DAY).batch.returns
     assert eager.batch.rejects == lagging.batch.rejects
-    assert eager.converter.tracks == lagging.converter.tracks
+    assert eager.converter.price_states == lagging.converter.price_states
     ends = [end for end, _ in eager.bars]
     assert ends == sorted(set(ends))

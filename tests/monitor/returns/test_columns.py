@@ -62,9 +62,9 @@ def converted(rows, size, options, live):
         converter.take(iter(rows), batch, 10)
     for start in range(0, COUNT, size) if size else ():
         converter.take(rows.select(slice(start, start + size)), batch, 10)
-    tracks = msgspec.msgpack.encode(converter.tracks)
+    price_states = msgspec.msgpack.encode(converter.price_states)
     converter.close_due(float("inf"), batch)
-    return list(map(msgspec.msgpack.encode, batch.returns)), batch.rejects, tracks
+    return list(map(msgspec.msgpack.encode, batch.returns)), batch.rejects, price_states
 
 
 @pytest.mark.parametrize("live", [True, False])

@@ -47,6 +47,7 @@ def test_it_is_the_variance_of_a_random_walk():
         ({"realised_variance": 3e-4}, {}, 3e-4),
         ({"realised_variance": -1}, {}, VARIANCE),
         ({"open": 90}, {}, log(104 / 99) ** 2 / log(16)),
+        ({"open": 102}, {}, log(104 / 99) ** 2 / log(16)),
         ({"open": nan}, {}, log(104 / 99) ** 2 / log(16)),
         ({"high": 99, "low": 104}, {}, nan),
         ({"high": 101.5}, {}, nan),
@@ -63,6 +64,21 @@ def test_a_candles_measure_and_its_close_whatever_its_high(bar, fields, options,
     )
     assert rejects == [] and series.returns[0] > 0
     assert series.measures[0] == pytest.approx(measure, nan_ok=True)
+
+
+def test_a_vendor_that_starts_to_copy_the_close_into_the_open_changes_nothing_much():
+    paths = np.exp(walk((1500, 400), size=0.01))
+    candles, closes = candles_of(paths), paths[:, -1]
+    copied = candles | {"open": np.where(np.arange(1500) < 1000, candles["open"], closes)}
+    returns = np.diff(np.log(closes), prepend=0)
+    clean, found = (
+        volwatch.Tracker().update_many(
+            returns, realised_variance=volwatch.range_variance(**each, close=closes)
+        )
+        for each in (candles, copied)
+    )
+    assert np.mean((found.variance / clean.variance)[1000:1100]) == pytest.approx(1, abs=0.05)
+    assert [event for event in found.breaks if event.seq > 1000] == []
 
 
 def minutes(days, count=1440):

@@ -12,6 +12,7 @@ from volwatch.feeds import Feed
 from volwatch.records.errors import InputError
 from volwatch.returns import Batch, Converter
 from volwatch.settings import validate
+from volwatch.tracking.pipeline import Pipeline
 
 
 def convert(entries, **options):
@@ -92,7 +93,8 @@ def test_bars_need_times():
 def test_what_counts_as_history(step, age, marked, historical):
     times = range(T0, T0 + 5 * step, step)
     entries = [entry(t + age, asset="A", ret=1, time=t, history=int(marked)) for t in times]
-    assert convert(entries).returns[-1].historical is historical
+    result = Pipeline(validate({"model": "constant"})).process({"s": entries})["s"]
+    assert (4 in result.historical) is historical
 
 
 CALM = [100, 100.1] * 10

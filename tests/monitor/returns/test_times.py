@@ -197,7 +197,7 @@ def test_ids_that_are_not_times_reject_nothing_and_make_nothing_history(bar, ent
     assert live.rejects == [(55, "future_time")]
     # No clock is left to close the last bar.
     assert live.returns == ([60, 60] if bar else [2] * 99)
-    assert not any(each.historical for each in live.batch.returns)
+    assert not any(each.history or each.arrival > each.time for each in live.batch.returns)
 
 
 def test_with_such_ids_a_leap_waits_for_the_next_entry_and_a_far_future_is_still_refused():

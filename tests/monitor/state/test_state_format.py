@@ -6,11 +6,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
+from msgspec import msgpack
+from msgspec.structs import replace
 
 from tests.support.entries import T0, Store, entry
 from volwatch.records.observations import Observation
 from volwatch.returns.past import PastReturn
-from volwatch.returns.track import Bar, Prints, Ticks, Track
+from volwatch.returns.price_state import Bar, PriceState, SpikeFilter, Ticks
 from volwatch.settings import validate
 from volwatch.state import Damaged, NewerFormat, journal, recent, snapshot
 from volwatch.state.envelope import checksum, seal, unseal
@@ -21,7 +23,7 @@ quick = settings(derandomize=True, deadline=None, max_examples=150, database=Non
 HELD = Observation("A", 9.0, True, 7, True, 8, "8-0", False)
 TICKS = Ticks([Bar(60, 1.5, True, 7, "7-0", False)], 7, 8, 0)
 RECORD = recent.Recent(
-    Track(1.25, -5, 60, -9, TICKS, Prints(1.5, 0.1, 12, (HELD,))),
+    PriceState(1.25, -5, 60, -9, TICKS, SpikeFilter(1.5, 0.1, 12, (HELD,))),
     77,
     journal.encode([PastReturn(0.5, 3, 1.25)]),
     1,
@@ -79,8 +81,8 @@ def test_every_flipped_bit_and_every_cut_is_damage(decode, value):
 
 @pytest.mark.parametrize("decode", [recent.decode, snapshot.decode])
 def test_a_newer_format_is_not_damage(decode):
-    framed = b"VW\x03anything"
-    with pytest.raises(NewerFormat, match="format 3"):
+    framed = b"VW\x04anything"
+    with pytest.raises(NewerFormat, match="format 4"):
         decode(b"A", framed + zlib.crc32(b"A" + framed).to_bytes(4, "little"))
 
 
@@ -92,6 +94,32 @@ def test_nonsense_under_a_valid_checksum_raises_nothing_but_damage(stored, place
     with contextlib.suppress(Damaged):
         decoded = decode(b"A", seal(b"A", body[:place] + patch + body[place + cut :]))
         assert isinstance(decoded, recent.Recent | dict)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"checkpoint": b"\xc1"},
+        {"checkpoint": msgpack.encode(PriceState(price=1e300))},
+        {"inputs": b"\x90"},
+        {"inputs": msgpack.encode(replace(HELD, time=2**63 + 5)), "count": 1},
+        {"count": 70_000},
+        {"count": -1},
+        None,
+    ],
+    ids=["garbled", "vast price", "cut short", "vast time", "too many", "too few", "empty"],
+)
+def test_a_damaged_tape_is_set_aside_with_its_asset_alone(damage):
+    pipeline, store = Pipeline(validate({"model": "constant"})), Store()
+    rows = [(name, n) for n in range(5) for name in "AB"]
+    entries = [entry(T0 + n, asset=name, time=T0 + n, price=9, adjust=0.9) for name, n in rows]
+    store.commit(pipeline.process({"s": entries}))
+    record = recent.decode(b"A", store.hashes["recent"][b"A"])
+    tape = record.price_state.tape
+    tape.stretches = [replace(tape.stretches[0], **damage)] if damage else []
+    store.hashes["recent"][b"A"] = recent.encode(b"A", record)
+    assert list(pipeline.restore("again", store.hashes)) == [b"A"]
+    assert pipeline.count("again") == 1
 
 
 @pytest.mark.parametrize("options", [{"model": "blend"}, {"bar": "1m", "wild_prints": 10}])
@@ -113,8 +141,8 @@ def test_any_state_under_a_valid_checksum_is_set_aside_or_carries_on(options):
     for _ in range(200):
         damaged = pipeline.restore("s", mangled(store.hashes, generator))
         set_aside += len(damaged)
-        outcome = pipeline.process({"s": [*entries[370:], correction]})["s"]
-        assert all(forecast.asset == "A" for forecast in outcome.forecasts)
+        result = pipeline.process({"s": [*entries[370:], correction]})["s"]
+        assert all(forecast.asset == "A" for forecast in result.forecasts)
         pipeline.drop("s")
     assert 20 < set_aside < 180
 

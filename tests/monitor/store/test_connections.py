@@ -10,7 +10,8 @@ import redis
 
 from harness.servers import wait_for
 from tests.support.acl import grant
-from tests.support.market import ENTRIES, assert_equals_replay, send, volwatch
+from tests.support.live import volwatch
+from tests.support.market import ENTRIES, assert_equals_replay, send
 from tests.support.needs import program
 from volwatch import settings
 from volwatch.records.errors import InputError
@@ -192,7 +193,7 @@ def test_http_answers_and_sigterm_works_while_the_engine_compiles(server, start_
         "from volwatch.tracking import forecaster; "
         "forecaster.open_bank = lambda *_: time.sleep(3600); sys.exit(main())"
     )
-    daemon = start_daemon("--redis", server.url, program=["-c", endless], wait=False)
+    daemon = start_daemon("--redis", server.url, program=["-c", endless], wait=False, fresh=True)
     daemon.wait_for_trouble("compiling")
     assert daemon.get("/healthz")[0] == daemon.get("/metrics")[0] == 200
     assert daemon.stop() == 0

@@ -10,7 +10,8 @@ import pytest
 import redis
 
 from harness.servers import wait_for
-from tests.support.market import assert_equals_replay, drain, parts, send, volwatch
+from tests.support.live import volwatch
+from tests.support.market import assert_equals_replay, drain, parts, send
 from volwatch.records.errors import InputError
 from volwatch.store.embedded import Embedded, free_port
 
@@ -58,6 +59,27 @@ def test_it_persists_and_is_adopted_after_a_kill(port, tmp_path, start_daemon):
     assert (done.returncode, pid_at(port)) == (0, None), done.stderr
     with Embedded(tmp_path, port):
         assert client.hlen("volwatch:{returns}:latest") == 3
+
+
+def test_a_hangup_stops_it_and_the_daemon_cleanly_unless_under_nohup(port, tmp_path, start_daemon):
+    flags = ("--embedded-port", port, "--data-dir", tmp_path)
+    start = (
+        "import signal, sys; from volwatch.cli.main import main; "
+        "signal.signal(signal.SIGHUP, signal.{}); sys.exit(main())"
+    )
+    daemon = start_daemon(*flags, program=("-c", start.format("SIG_DFL")))
+    daemon.process.send_signal(signal.SIGHUP)
+    assert (daemon.process.wait(60), pid_at(port)) == (0, None)
+    assert daemon.log.endswith("stopped\n")
+
+    daemon = start_daemon(*flags, program=("-c", start.format("SIG_IGN")))
+    daemon.process.send_signal(signal.SIGHUP)
+    with redis.Redis(port=port, host="127.0.0.1") as client:
+        for part in parts(40)[:3]:
+            send(client, part)
+            drain(client)
+    assert daemon.get("/readyz")[0] == 200
+    assert daemon.stop() == 0
 
 
 def test_the_last_user_stops_it_and_a_dead_one_is_revived(port, tmp_path):

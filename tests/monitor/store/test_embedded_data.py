@@ -83,6 +83,7 @@ def test_a_dump_is_refused_if_damaged_and_never_replaces_data(client, port, tmp_
     assert "dump.rdb is not loaded" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_manual_s_backups_restore_exactly(client, port, tmp_path, start_daemon, start_server):
     program("redis-cli")
     page = (ROOT / "docs/redis.md").read_text(encoding="utf-8")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support.entries import T0, Store, entry
-from volwatch.returns.past import REACH
+from volwatch.returns.past import CORRECTION_WINDOW
 from volwatch.settings import validate
 from volwatch.tracking.pipeline import Pipeline
 
@@ -72,7 +72,7 @@ def test_every_return_in_reach_can_be_corrected_wherever_the_snapshots_fall(size
         is_wrong = number < 300 and generator.random() < 0.15
         rows.append(day(number, price=3 * PRICES[number]) if is_wrong else day(number))
         if is_wrong:
-            delay = generator.choice([1, 5, REACH - 1])
+            delay = generator.choice([1, 5, CORRECTION_WINDOW - 1])
             due.setdefault(number + delay, []).append(day(number, correct=1))
         rows += due.pop(number, [])
     store, whole = run(rows, size, restart), run(rows)
@@ -150,7 +150,7 @@ def test_a_price_that_has_given_no_return_yet_is_replaced_in_silence():
 @pytest.mark.parametrize(
     ("fields", "reason", "remedy"),
     [
-        (day(199 - REACH), "too_old_to_correct", "volwatch reset"),
+        (day(199 - CORRECTION_WINDOW), "too_old_to_correct", "volwatch reset"),
         (day(0), "too_old_to_correct", "volwatch feed"),
         (day(200), "nothing_to_correct", "needs no `correct`"),
         (day(190, time=T0 + 190 * DAY + 5), "nothing_to_correct", "nothing was taken"),
@@ -211,17 +211,38 @@ def test_an_event_that_is_retracted_and_then_holds_again_stands():
 def test_the_filter_of_wild_prints_goes_on_from_the_corrected_price():
     lower = {f"d{number}": {"price": PRICES[number] / 2} for number in range(99, 110)}
     right = days(0, 110, **lower)
-    store = run([*days(0, 100), right[99] | {"correct": 1}, right[100]], wild_prints=10)
-    last = json.loads(store.forecasts[-1])
-    assert (last["seq"], last["return"]) == (100, pytest.approx(np.log(PRICES[100] / PRICES[99])))
+    store = run([*days(0, 100), right[99] | {"correct": 1}, *right[100:]], wild_prints=10)
+    assert_mended(store, run(right, wild_prints=10))
+    # The right price is a jump, so its return is taken back until later prices confirm it.
+    revised, _, following = map(json.loads, store.forecasts[99:102])
+    assert (revised["seq"], revised["revision"], following["seq"]) == (98, 1, 100)
+    assert following["return"] == pytest.approx(np.log(PRICES[100] / PRICES[99]))
+
+
+def test_a_correction_in_an_open_bar_wins():
+    def tick(second, **fields):
+        return {"asset": "A", "time": T0 + second, **fields}
+
+    rows = [tick(0, price=100), tick(70, price=1170, adjust=2), tick(70, price=117, correct=1)]
+    store = run([*rows, tick(200, price=1)], bar="1m", differences=True)
+    assert [json.loads(data)["return"] for data in store.forecasts] == [17]
+    rows = [tick(1, ret=1), tick(2, ret=20), tick(2, ret=2, correct=1), tick(1, ret=5, correct=1)]
+    store = run([*rows, tick(200, ret=0)], bar="1m")
+    assert ([json.loads(data)["return"] for data in store.forecasts], store.rejects) == ([7], [])
 
 
 @pytest.mark.parametrize(
     ("value", "second", "remedy"),
-    [("price", 620, "last value"), ("ret", 640, "sum of returns"), ("price", 640, None)],
+    [
+        ("price", 626, "last value"),
+        ("ret", 658, "sum of returns"),
+        ("price", 600, None),
+        ("price", 658, None),
+        ("ret", 832, None),
+    ],
 )
-def test_of_a_closed_bar_only_the_close_can_be_corrected(value, second, remedy):
-    ticks = [{"asset": "A", "time": T0 + 20 * n, value: 100 + n % 7} for n in range(45)]
+def test_of_a_closed_bar_only_what_is_kept_can_be_corrected(value, second, remedy):
+    ticks = [{"asset": "A", "time": T0 + 2 * n, value: 100 + n % 30} for n in range(430)]
     store = run([*ticks, {"asset": "A", "time": T0 + second, value: 90, "correct": 1}], bar="1m")
     assert [remedy in reject.detail for reject in store.rejects] == ([True] if remedy else [])
     assert (b'"revision":1' in store.forecasts[-1]) == (remedy is None)
@@ -237,3 +258,22 @@ def test_a_correction_finds_a_due_bar_closed_whether_or_not_anybody_had_looked()
         store.commit(worker.close_quiet(["s"] * looks, (T0 + 3000) * 1000))
         found.append(store.commit(worker.process({"s": [late]})).forecasts)
     assert found[0] == found[1] and json.loads(found[0][-1])["revision"] == 1
+
+
+def test_a_long_gap_is_filled_by_corrections_without_outgrowing_the_checkpoint():
+    """The engine's rings are full, so only the checkpoint has their oldest returns."""
+    rows = [{"asset": "A", "time": T0 + 60 * n, "ret": np.sin(n * n) / 100} for n in range(2700)]
+    missed = [fields | {"correct": 1} for fields in rows[2500:2690]]
+    store = run([*rows[:2500], rows[2690], *missed, *rows[2691:]], gaps="keep")
+    found, clean = store.forecasts[-10:], run(rows, gaps="keep").forecasts[-10:]
+    assert store.rejects == [] and list(map(numbers, found)) == list(map(numbers, clean))
+
+
+@pytest.mark.parametrize("stop", range(60, 130, 2))
+def test_a_journal_that_the_filter_has_shortened_is_not_taken_for_the_whole_series(stop):
+    lower = {f"d{number}": {"price": PRICES[number] / 2} for number in range(stop - 2, 140)}
+    right = days(0, 140, **lower)
+    fixes = [fields | {"correct": 1} for fields in (right[stop - 1], right[stop - 2])]
+    fixes += [day(stop - 9, price=1.01 * PRICES[stop - 9], correct=1), day(stop - 9, correct=1)]
+    store = run([*days(0, stop), *fixes, *right[stop:]], wild_prints=10)
+    assert_mended(store, run(right, wild_prints=10))

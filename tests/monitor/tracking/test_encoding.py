@@ -12,7 +12,7 @@ from volwatch.tracking.pipeline import Pipeline
 NOISE = np.random.default_rng(0).standard_normal(200) / 100
 
 
-def outcome_of(returns, **options):
+def result_of(returns, **options):
     days = T0 + 86_400 * np.arange(len(returns))
     entries = [entry(t, asset="DAX", ret=r, time=t) for t, r in zip(days, returns, strict=True)]
     return Pipeline(validate(options)).process({"s": entries})["s"]
@@ -24,7 +24,7 @@ def strict(data):
 
 @pytest.mark.parametrize(("model", "alphas", "betas"), [("constant", 0, 0), ("garch", 1, 1)])
 def test_a_forecast_has_the_published_shape(model, alphas, betas):
-    message = strict(outcome_of(NOISE[:31], model=model).forecast_data[-1])
+    message = strict(result_of(NOISE[:31], model=model).forecast_data[-1])
     assert list(message.items())[:8] == [
         ("v", 1),
         ("asset", "DAX"),
@@ -49,7 +49,7 @@ def test_a_forecast_has_the_published_shape(model, alphas, betas):
 
 
 def test_numbers_are_null_while_warming():
-    messages = [strict(data) for data in outcome_of(NOISE[:10], model="garch").forecast_data]
+    messages = [strict(data) for data in result_of(NOISE[:10], model="garch").forecast_data]
     assert [message["status"] for message in messages] == ["warming"] * 9 + ["ok"]
     for name in ("variance", "volatility", "annualised_volatility", "band", "interval", "params"):
         assert messages[8][name] is None
@@ -68,14 +68,14 @@ def test_numbers_are_null_while_warming():
     ],
 )
 def test_every_message_reads_back_as_its_type(options):
-    outcome = outcome_of([0] * 15 + [*NOISE, 1e12, *[0] * 60, 1e-300, *NOISE], **options)
-    assert {forecast.status for forecast in outcome.forecasts} == {"warming", "flat", "ok"}
-    decoded = [msgspec.json.decode(data, type=Forecast) for data in outcome.forecast_data]
-    assert strict(outcome.forecast_data[0])["step_seconds"] is None
-    assert list(map(msgspec.json.encode, decoded[1:])) == outcome.forecast_data[1:]
+    result = result_of([0] * 15 + [*NOISE, 1e12, *[0] * 60, 1e-300, *NOISE], **options)
+    assert {forecast.status for forecast in result.forecasts} == {"warming", "flat", "ok"}
+    decoded = [msgspec.json.decode(data, type=Forecast) for data in result.forecast_data]
+    assert strict(result.forecast_data[0])["step_seconds"] is None
+    assert list(map(msgspec.json.encode, decoded[1:])) == result.forecast_data[1:]
     volatility = np.array([forecast.volatility for forecast in decoded], float)
-    np.testing.assert_array_equal(outcome.volatility, volatility)
-    assert [msgspec.json.decode(data, type=Break) for data in outcome.break_data] == outcome.breaks
+    np.testing.assert_array_equal(result.volatility, volatility)
+    assert [msgspec.json.decode(data, type=Break) for data in result.break_data] == result.breaks
     assert (decoded[-1].params.gamma is not None) == (options["model"] == "gjr")
     if "members" in options:
         assert sum(member.weight for member in decoded[-1].members.values()) == pytest.approx(1)
@@ -83,7 +83,7 @@ def test_every_message_reads_back_as_its_type(options):
 
 def test_a_shock_and_a_break_have_the_published_shape():
     returns = [*NOISE, 0.5, *NOISE * 5]
-    shock, *others = map(strict, outcome_of(returns, model="constant").break_data)
+    shock, *others = map(strict, result_of(returns, model="constant").break_data)
     assert (shock["id"], shock["kind"], shock["seq"]) == ("DAX:shock:201", "shock", 201)
     assert shock["time"] == shock["change_time"] == "2024-07-19T00:00:00Z"
     change = next(message for message in others if message["kind"] == "break")

@@ -15,7 +15,7 @@ DEVIATIONS = np.where(TIMES.hour == 9, 0.004, 0.001)
 RETURNS = DEVIATIONS * np.random.default_rng(0).standard_normal(len(TIMES))
 
 
-def outcome_of(returns, **options):
+def result_of(returns, **options):
     seconds = (int(time.timestamp()) for time in TIMES)
     entries = [entry(t, asset="A", ret=r, time=t) for t, r in zip(seconds, returns, strict=True)]
     return Pipeline(validate({"model": "constant", **options})).process({"s": entries})["s"]
@@ -23,7 +23,7 @@ def outcome_of(returns, **options):
 
 def test_the_wild_hour_moves_with_the_summer_time_of_the_zone():
     def before_and_in_the_hour(zone):
-        forecasts = outcome_of(RETURNS, timezone=zone).forecasts
+        forecasts = result_of(RETURNS, timezone=zone).forecasts
         return forecasts[-3].volatility, forecasts[-2].volatility
 
     assert before_and_in_the_hour(ZONE) == pytest.approx((0.001, 0.004), rel=0.4)
@@ -31,14 +31,14 @@ def test_the_wild_hour_moves_with_the_summer_time_of_the_zone():
 
 
 def test_the_members_add_up_to_the_forecast_in_the_wild_hour():
-    last = outcome_of(RETURNS, model="blend", members=True, timezone=ZONE).forecasts[-1]
+    last = result_of(RETURNS, model="blend", members=True, timezone=ZONE).forecasts[-1]
     assert last.volatility == pytest.approx(0.004, rel=0.3)
     mixed = sum(member.weight * member.variance for member in last.members.values())
     assert mixed == pytest.approx(last.variance)
 
 
 def test_a_shock_in_the_wild_hour_is_set_against_that_hour():
-    shock = outcome_of([*RETURNS[:-1], 0.1], timezone=ZONE).breaks[-1]
+    shock = result_of([*RETURNS[:-1], 0.1], timezone=ZONE).breaks[-1]
     assert (shock.kind, shock.seq) == ("shock", len(TIMES))
     assert shock.volatility_before == pytest.approx(0.004, rel=0.3)
     assert shock.volatility_after == pytest.approx(0.1)

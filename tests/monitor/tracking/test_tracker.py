@@ -74,7 +74,7 @@ def test_a_pickled_tracker_goes_on_alone():
     [
         (lambda: Tracker("grach"), "choose one of"),
         (lambda: Tracker(horizon=5), "did you mean horizons"),
-        (lambda: Tracker(horizons=[0]), "--horizons"),
+        (lambda: Tracker(horizons=[0]), "^horizons: "),
         (lambda: Tracker(bar="1m"), "takes returns"),
         (lambda: Tracker(longest=11), "at least 12"),
         (lambda: Tracker("constant").update("x"), "must be numbers"),
@@ -96,13 +96,13 @@ def test_update_gives_what_the_daemon_publishes(model):
     measures = generator.uniform(-2e-5, 2e-4, 500)
     rows = list(zip(returns.tolist(), range(T0, T0 + 500 * 3600, 3600), measures, strict=True))
     entries = [entry(t, asset="asset", ret=r, time=t, realised_variance=m) for r, t, m in rows]
-    outcome = Pipeline(validate(options)).process({"s": entries})["s"]
+    result = Pipeline(validate(options)).process({"s": entries})["s"]
     tracker = Tracker(**options)
     updates = [tracker.update(r, t, realised_variance=m) for r, t, m in rows]
-    for update, published in zip(updates, outcome.forecasts, strict=True):
+    for update, published in zip(updates, result.forecasts, strict=True):
         expected = structs.asdict(published) | {"source_id": None, "breaks": update.breaks}
         assert structs.asdict(update) == expected
-    assert [event for update in updates for event in update.breaks] == outcome.breaks != []
+    assert [event for update in updates for event in update.breaks] == result.breaks != []
     assert "drift" in updates[-1].warnings
     history = Tracker(**options).update_many(
         returns, [t for _, t, _ in rows], realised_variance=measures
@@ -154,3 +154,30 @@ def test_the_false_alarm_rate_and_the_band_s_level_are_heeded():
     widths = (np.log(each.band_high[-1] / each.band_low[-1]) for each in (eager, usual))
     # The normal quantiles of 75% and 95%.
     assert next(widths) / next(widths) == pytest.approx(0.674 / 1.645, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda days: days.strftime("%F"),
+        lambda days: days.strftime("%Y-%m"),
+        lambda days: days.strftime("%F 01:00:00+01:00").astype("category"),
+        lambda days: days.to_period("M"),
+        lambda days: pd.Index(days.date),
+    ],
+    ids=["days", "months", "offsets", "periods", "dates"],
+)
+def test_an_index_of_iso_text_or_periods_gives_the_times(spell):
+    days = pd.date_range("2000-01-01", periods=60, freq="MS")
+    series, tracker = pd.Series(RETURNS[:60], spell(days)), Tracker("constant")
+    frame = tracker.update_many(series).to_frame()
+    right = Tracker("constant").update_many(series.set_axis(days)).to_frame()
+    pd.testing.assert_frame_equal(frame, right.set_axis(series.index))
+    with pytest.warns(UserWarning, match="5 of 5 returns rejected"):
+        tracker.update_many(series[-5:])
+
+
+def test_other_labels_are_no_times_and_a_bad_date_is_named():
+    assert len(Tracker("constant").update_many(pd.Series([0.1, 0.2], ["b", "a"]))) == 2
+    with pytest.raises(InputError, match="'2024-02-30' in the index"):
+        Tracker("constant").update_many(pd.Series([0.1, 0.2], ["2024-01-30", "2024-02-30"]))

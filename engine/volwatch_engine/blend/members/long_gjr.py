@@ -7,9 +7,9 @@ the maximum far.
 import numpy as np
 
 from volwatch_engine.jit.compiler import kernel
-from volwatch_engine.jit.memory import Record, integers, record
+from volwatch_engine.jit.memory import Record, record
 from volwatch_engine.models.fast.sums import fill_series
-from volwatch_engine.search.local import FIT, MAX_PARAMETERS, call_evaluate, whole
+from volwatch_engine.search.local import FIT, MAX_PARAMETERS, call_evaluate, interval_length, whole
 from volwatch_engine.search.newton import settle
 from volwatch_engine.search.selection import begin
 from volwatch_engine.search.window import FLOOR, WINDOW
@@ -35,7 +35,7 @@ def follow(state: Record, local: Record, top: int, seq: int) -> Record:
             fit.theta[index] = state.theta[index]
         fit.theta[0] = max(state.theta[0] / level, FLOOR)
         if (state.until - seq) % _CLIMB_EVERY == 0:
-            settle(local, integers(local.edges)[top + 2], fit)
+            settle(local, interval_length(local, top), fit)
         else:
             call_evaluate(local.evaluate, (local, 0, 1, fit))  # Only for the next variance.
     for index in range(MAX_PARAMETERS):

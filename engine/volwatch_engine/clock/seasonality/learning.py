@@ -21,7 +21,7 @@ LARGEST_SIZE = 65535.0
 
 
 @kernel
-def learn(state: Record, size: float, factor: float, slot: int) -> None:
+def learn_slot(state: Record, size: float, factor: float, slot: int) -> None:
     """Take in the absolute value of a return, whose variance factor was `factor`."""
     if slot != state.slot:
         _close_slot(state)

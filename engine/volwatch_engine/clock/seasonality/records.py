@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from volwatch_engine.clock.units import DAY, HOUR, MINUTE
-from volwatch_engine.parts import ANY, NOT_NEGATIVE, Part, Setting
+from volwatch_engine.clock.units import DAY, MINUTE
+from volwatch_engine.parts import ANY, NOT_NEGATIVE, Part
 
 SLOT = 5 * MINUTE
 CLOCK_SLOTS = DAY // SLOT
@@ -21,13 +21,8 @@ FACTORS = np.exp(CODE_STEP * np.arange(-127, 128))
 # All zeros is a new asset.
 STATE = np.dtype(
     [
-        ("clock", "i8"),  # of the last return, less `shift`
-        ("step", "i8"),  # the usual time between returns
         ("day", "i8"),  # on which the factors were last worked out
         ("opens", "i8"),  # time of day of the first return after the last night
-        ("usual_open", "i8"),  # and of that return on most days
-        ("usual_close", "i8"),  # and of the last return before most nights
-        ("shift", "i8"),  # how far summer time has moved the session on this clock
         ("level", "f8"),  # the typical adjusted size over the days before
         ("day_total", "f8"),  # of today's adjusted sizes
         ("day_count", "f8"),
@@ -39,11 +34,6 @@ STATE = np.dtype(
         ("noise_count", "f8"),
         ("slot", "i4"),  # of the last return
         ("bars", "i4"),  # returns since the last night, or 0 once the opening is over
-        ("step_votes", "i4"),
-        ("open_votes", "i4"),
-        ("close_votes", "i4"),
-        ("evidence", "i4"),  # that the returns are intraday
-        ("least_weight", "i4"),  # of a slot in which the asset trades; 0 while there is no profile
         ("size", "u2", SLOTS),  # root mean square
         ("weight", "u1", SLOTS),  # the days behind it, fading
         ("code", "i1", SLOTS),
@@ -53,17 +43,14 @@ PART = Part(
     "seasonality",
     STATE,
     limits={
-        **dict.fromkeys(("clock", "day"), ANY),
-        **dict.fromkeys(("step", "opens", "usual_open", "usual_close"), (0, DAY - 1)),
-        **dict.fromkeys(("step_votes", "open_votes", "close_votes", "evidence"), (0, 255)),
-        **dict.fromkeys(("weight", "least_weight"), (0, 255)),
+        "day": ANY,
+        "opens": (0, DAY - 1),
+        "weight": (0, 255),
         **dict.fromkeys(("level", "day_total", "day_count", "noise_count"), NOT_NEGATIVE),
         **dict.fromkeys(("slot_total", "slot_count"), NOT_NEGATIVE),
-        "shift": (-HOUR, HOUR),
         "slot": (0, SLOTS - 1),
         "bars": (0, 2**30),
         "size": (0, 2**16 - 1),
         "code": (-127, 127),
     },
-    settings=[Setting("seasonal", "i8", lambda spec: spec.seasonality)],
 )

@@ -34,7 +34,7 @@ FLOOR = 0.003
 
 
 @kernel
-def refresh(state: Record) -> None:
+def refresh(state: Record, step: int) -> None:
     """Work out every slot's `code`, and let the weights fade by a day."""
     order, sums, weights, logs = integers(stack(SLOTS)), stack(SLOTS), stack(SLOTS), stack(SLOTS)
     count = _slots_in_use(state, order)
@@ -52,14 +52,12 @@ def refresh(state: Record) -> None:
             width *= 2
         for i in range(count):
             logs[i] += math.log(sums[i] / weights[i])
-        _publish(state, order, logs, count)
+        _publish(state, order, logs, count, step)
     # Rounding differs from day to day, so that small weights fade at the right rate too.
-    heaviest, dither = 0, 17 * state.day % MEMORY_DAYS
+    dither = 17 * state.day % MEMORY_DAYS
     for i in range(count):
         weight = state.weight[order[i]]
         state.weight[order[i]] = weight - (weight + dither) // MEMORY_DAYS
-        heaviest = max(heaviest, weight)
-    state.least_weight = (heaviest + 2) // 3
 
 
 @kernel
@@ -107,14 +105,14 @@ def _widen(
 
 
 @kernel
-def _publish(state: Record, order: Pointer, logs: Pointer, count: int) -> None:
+def _publish(state: Record, order: Pointer, logs: Pointer, count: int, step: int) -> None:
     """Store the factors, scaled so that their square roots average 1 over the day.
 
     A slot that is not in use takes the factor of the last one before it.
     """
     total = weights = 0.0
     for i in range(count):
-        share = min(state.step / SLOT, 1.0) if order[i] >= CLOCK_SLOTS else 1.0
+        share = min(step / SLOT, 1.0) if order[i] >= CLOCK_SLOTS else 1.0
         total += share * state.weight[order[i]] * math.exp(0.5 * logs[i])
         weights += share * state.weight[order[i]]
     middle = 2.0 * math.log(total / weights)

@@ -10,7 +10,7 @@ from volwatch_engine.models.fast.screen import LEFT, RIGHT, score_group, score_n
 from volwatch_engine.models.fast.sums import cover
 from volwatch_engine.models.fast.work import GROUP, WORK
 from volwatch_engine.search.carried import NONE, far_below, note_statistic
-from volwatch_engine.search.local import EXACT, FIT, whole
+from volwatch_engine.search.local import EXACT, FIT, interval_length, whole
 from volwatch_engine.search.newton import SURE, TOLERANCE, climb
 
 _ROUNDING = 0.1  # More than float32 can add to a statistic.
@@ -82,7 +82,7 @@ def _look(local: Record, k: int, z: float) -> float:
 @kernel
 def _refined(local: Record, k: int, split: int, deviance: float, z: float) -> float:
     """A split's statistic, given the whole interval's deviance. Close to z it is exact."""
-    length = integers(local.edges)[k + 2]
+    length = interval_length(local, k)
     left, right = stack_record(FIT), stack_record(FIT)
     for side in range(LEFT, RIGHT + 1):
         best_peak(local, k, split, side, _NEAR_TOP, NONE, left if side == LEFT else right)

@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from volwatch_engine.jit.compiler import formula
-from volwatch_engine.jit.memory import Pointer, Record, doubles, integers, pointer, record, stack
+from volwatch_engine.jit.memory import Pointer, Record, doubles, pointer, record, stack
 from volwatch_engine.models.general.dynamics import Dynamics, variance_of
 from volwatch_engine.models.general.work import WORK, call_trace
+from volwatch_engine.search.local import interval_length
 from volwatch_engine.search.window import FLOOR, WINDOW
 
 _HALF = 24
@@ -30,7 +31,7 @@ _NODES, _WEIGHTS = _quadrature()
 def _ceiling(local: Record) -> float:
     """The largest square in the longest interval. An exponential model can overshoot it wildly."""
     y, ceiling = doubles(record(local.window, WINDOW).newest), 1.0
-    for age in range(integers(local.edges)[local.top + 2]):
+    for age in range(interval_length(local, local.top)):
         ceiling = max(ceiling, y[-age] * y[-age])
     return ceiling
 

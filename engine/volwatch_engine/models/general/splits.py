@@ -22,7 +22,14 @@ from volwatch_engine.jit.memory import (
 from volwatch_engine.jit.simd import load, reverse, splat64, store
 from volwatch_engine.jit.vector_math import log, lowest, running_sum
 from volwatch_engine.models.general.work import WORK, call_trace
-from volwatch_engine.search.local import EXACT, FIT, MAX_PARAMETERS, call_evaluate, whole
+from volwatch_engine.search.local import (
+    EXACT,
+    FIT,
+    MAX_PARAMETERS,
+    call_evaluate,
+    interval_length,
+    whole,
+)
 from volwatch_engine.search.newton import maximise
 from volwatch_engine.search.window import FLOOR, WINDOW
 
@@ -39,11 +46,11 @@ def prepare(local: Record) -> None:
     for age in range(window.history):
         doubles(work.newest)[-age] = np.float32(doubles(window.newest)[-age])
     for candidate in range(work.guesses):
-        _add_up(local, work, candidate, integers(local.edges)[local.top + 2])
+        _add_up(local, work, candidate, interval_length(local, local.top))
 
 
 def fit(local: Record, k: int, result: Record) -> None:
-    work, length = record(local.work, WORK), integers(local.edges)[k + 2]
+    work, length = record(local.work, WORK), interval_length(local, k)
     _best_fit(local, work, work.guesses, 0, length, _RIVAL, result)
     if k in (0, local.top):
         # Lags and signs can trade places along a ridge with several peaks. The longest fit is

@@ -18,7 +18,7 @@ _Share = Annotated[float, msgspec.Meta(ge=0, lt=1)]
 _Positive = Annotated[float, msgspec.Meta(gt=0)]
 
 
-class Line(msgspec.Struct, frozen=True):
+class CriticalLine(msgspec.Struct, frozen=True):
     """The critical line of one null, on the scale of 2T, with its Monte Carlo standard errors."""
 
     alpha: _Share
@@ -31,12 +31,12 @@ class Line(msgspec.Struct, frozen=True):
     z_last_error: float
 
 
-class Table(msgspec.Struct, frozen=True):
+class CriticalTable(msgspec.Struct, frozen=True):
     """One local model's lines, for a grid of intervals with these `lengths`."""
 
     model: str
     lengths: tuple[int, ...]
-    lines: Annotated[tuple[Line, ...], msgspec.Meta(min_length=1)]
+    lines: Annotated[tuple[CriticalLine, ...], msgspec.Meta(min_length=1)]
 
     @property
     def pairs(self) -> list[tuple[float, float]]:
@@ -58,7 +58,7 @@ class Calibration(msgspec.Struct, frozen=True):
 
     format: int
     command: str
-    tables: Annotated[tuple[Table, ...], msgspec.Meta(min_length=1)]
+    tables: Annotated[tuple[CriticalTable, ...], msgspec.Meta(min_length=1)]
 
 
 class _Versioned(msgspec.Struct):
@@ -83,7 +83,7 @@ def decode(data: bytes) -> Calibration:
 
 
 @cache
-def shipped(model: str) -> Table | None:
+def shipped(model: str) -> CriticalTable | None:
     """A local model's packaged table, if it has one."""
     path = files(__name__) / f"{model}.json"
     return decode(path.read_bytes()).tables[0] if path.is_file() else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from textwrap import fill
 
 from volwatch.backtest.output.verdict import asset_verdict
-from volwatch.backtest.scores import Coverage, Loss, Results, Scores, SideCoverage
+from volwatch.backtest.scores import Coverage, KindScores, Loss, Results, Scores, SideCoverage
 from volwatch.backtest.significance import Verdict
 from volwatch.backtest.walk import SIDES
 from volwatch.records.messages import Break
@@ -21,6 +21,9 @@ LEGEND = (
     "one step, and test the rate of hits (Kupiec), their independence, and both at once "
     "(Christoffersen). The tables of hits test the rate on each side, allowing for sums that "
     "overlap.",
+    "The table of returns by kind is for the model, one step ahead. The size is the mean of each "
+    "squared return over its forecast variance, so 1 is right. Its hits are those of both sides "
+    "together, so 2% is right for a 99% VaR.",
 )
 _WIDTH = 100
 
@@ -52,7 +55,7 @@ def event_name(event: Break) -> str:
 
 
 def asset_tables(scores: Scores) -> Iterator[ScoreTable]:
-    """A table of losses for each horizon, then the hits by level, and by horizon and side."""
+    """A table of losses for each horizon, then the hits by level, horizon, side and kind."""
     for horizon, forecasters in scores.horizons.items():
         yield ScoreTable(
             [f"horizon {horizon}", "QLIKE", "DM", "p", "MSE", "DM", "p", "MAE", "DM", "p"],
@@ -69,6 +72,8 @@ def asset_tables(scores: Scores) -> Iterator[ScoreTable]:
     for horizon, levels in scores.horizon_risk.items():
         if levels:
             yield _sides_table(horizon, levels)
+    if scores.kinds:
+        yield _kinds_table(scores.kinds)
 
 
 def summary_tables(results: Results) -> Iterator[ScoreTable]:
@@ -109,6 +114,18 @@ def _sides_table(
                 cells = f"{sides[side].rate:.2%}", _p_value(sides[side].kupiec)
                 rows.setdefault(name, [name]).extend(cells)
     return ScoreTable(header, list(rows.values()))
+
+
+def _kinds_table(kinds: dict[str, KindScores]) -> ScoreTable:
+    header, rows = ["returns by kind", "scored", "size"], []
+    for level in next(iter(kinds.values())).risk:
+        header += [f"hits {100 * level:g}%", "p"]
+    for kind, scores in kinds.items():
+        size = scores.square_over_variance
+        rows.append([kind, f"{scores.scored:,}", f"{size:.2f}" if size < 1e6 else f"{size:.1e}"])
+        for sides in scores.risk.values():
+            rows[-1] += [f"{sides.rate:.2%}", _p_value(sides.kupiec)]
+    return ScoreTable(header, rows)
 
 
 def _wrapped(sentences: Iterable[str], indent: str = "") -> str:

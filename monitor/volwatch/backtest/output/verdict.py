@@ -9,6 +9,7 @@ from volwatch.terminal.notes import counted
 
 SIGNIFICANCE = 0.05
 _FEWEST_EXPECTED = 5  # With fewer hits expected, even twice the rate would pass the test.
+_FAR_OFF = 1.5  # Among many returns, a nearer rate can be significant, and yet harmless.
 
 
 class Place(Enum):
@@ -46,6 +47,9 @@ def verdict(results: Results) -> list[str]:
             f"standard method, {counts}."
         )
     lines += _risk_of_all(results)
+    if off := Counter(kind for scores in results.assets for kind in _kinds_off(scores)):
+        counts = ", ".join(f"{kind} for {counted(n, 'asset')}" for kind, n in off.most_common())
+        lines.append(f"The value at risk was clearly off for some kinds of return: {counts}.")
     if warned := sum(bool(scores.warnings) for scores in results.assets):
         lines.append(f"Some forecasts of {counted(warned, 'asset')} carried warnings: see below.")
     return lines
@@ -58,6 +62,7 @@ def asset_verdict(scores: Scores, model: str) -> list[str]:
         for horizon, losses in scores.horizons.items()
     ]
     lines += _risk(scores, model)
+    lines += _kinds_off(scores).values()
     if scores.warnings:
         counts = (f"{code} on {counted(n, 'forecast')}" for code, n in scores.warnings.items())
         lines.append(f"Warnings, which say why a forecast may mislead: {', '.join(counts)}.")
@@ -128,6 +133,27 @@ def _risk(scores: Scores, model: str) -> Iterator[str]:
             f"Over {counted(horizon, 'step')}, a long position's did {long}, "
             f"and a short one's {short}."
         )
+
+
+def _kinds_off(scores: Scores) -> dict[str, str]:
+    """A sentence for each kind of return whose rate of hits is far off, and not by luck.
+
+    The test allows for the number of kinds, or one of them would often fail by chance.
+    """
+    sentences = {}
+    for kind, of_kind in scores.kinds.items():
+        if not of_kind.risk:
+            continue
+        level = max(of_kind.risk)
+        sides, stated = of_kind.risk[level], 2 * (1 - level)
+        is_near = stated / _FAR_OFF < sides.rate < stated * _FAR_OFF
+        if not is_near and sides.kupiec.p_value < SIGNIFICANCE / len(scores.kinds):
+            rate = Rate.HIGH if sides.rate > stated else Rate.LOW
+            sentences[kind] = (
+                f"Returns {kind} exceeded it {rate.value}: {sides.rate:.2%} of the time on the "
+                f"two sides together, where {100 * stated:g}% is right."
+            )
+    return sentences
 
 
 def _risk_of_all(results: Results) -> Iterator[str]:

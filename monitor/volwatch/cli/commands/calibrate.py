@@ -23,7 +23,7 @@ from volwatch.cli.flags import add_flags
 from volwatch.records.errors import InputError
 from volwatch.settings import Settings
 from volwatch.settings.analysis import Analysis
-from volwatch.terminal.progress import Progress
+from volwatch.terminal.notes import Progress
 
 if TYPE_CHECKING:
     from volwatch_engine.calibration.null import Null
@@ -97,12 +97,12 @@ def _calibrate(args: argparse.Namespace, settings: Settings) -> "Calibration":
     made = []
     for name, group in nulls.items():
         lines = [msgspec.structs.replace(x, beta=n.beta) for n in group for x in found[alike[n]]]
-        made.append(tables.Table(name, grid.lengths, tuple(lines)))
+        made.append(tables.CriticalTable(model=name, lengths=grid.lengths, lines=tuple(lines)))
     command = calibrate_command(settings) + " --table" * args.table
     for name in ("alpha", "beta", "dof", "paths", "seed"):
         if getattr(args, name) is not None:
             command += f" --{name} {getattr(args, name)}"
-    return tables.Calibration(tables.FORMAT, command, tuple(made))
+    return tables.Calibration(format=tables.FORMAT, command=command, tables=tuple(made))
 
 
 def _nulls(args: argparse.Namespace, name: str, model: str) -> "list[Null]":
@@ -116,7 +116,7 @@ def _nulls(args: argparse.Namespace, name: str, model: str) -> "list[Null]":
         alphas, betas, _ = load_model(name).orders if name != model else (1, 1, 0)
         cells = [((alphas and args.alpha) or 0.0, (betas and args.beta) or 0.0)]
     try:
-        return [Null(name, alpha, beta, args.dof) for alpha, beta in cells]
+        return [Null(model=name, alpha=alpha, beta=beta, dof=args.dof) for alpha, beta in cells]
     except ValueError as error:
         raise InputError(str(error)) from None
 

@@ -70,7 +70,7 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
             return 1
     if isinstance(answer, Reject):
         raise InputError(printable(f"rejected as {answer.reason}: {answer.detail}"))
-    print(printable(f"{args.asset}: {_describe(answer)}"))
+    print(printable(f"{args.asset}: {_describe(answer, args.time)}"))
     return 0
 
 
@@ -89,10 +89,18 @@ def _stream_of(client: Any, settings: Settings, asset: str) -> str:
     return found[0]
 
 
-def _describe(forecast: Forecast | None) -> str:
-    if forecast is None or forecast.revision is None:
+def _describe(forecast: Forecast | None, time: str) -> str:
+    from volwatch.records.times import parse_time
+
+    if forecast is None:
         return "corrected, before the value had given any forecast"
-    text = f"revision {forecast.revision} of forecast {forecast.seq}"
+    text = f"forecast {forecast.seq}"
     if forecast.volatility is not None:
         text += f", with volatility {forecast.volatility:.4g}"
-    return f"{text}; retracted {', '.join(forecast.retracts or ['nothing'])}"
+    if forecast.revision is None:
+        return f"corrected, which gave {text}"
+    text = f"revision {forecast.revision} of {text}"
+    text += f"; retracted {', '.join(forecast.retracts or ['nothing'])}"
+    if forecast.time and parse_time(forecast.time) < parse_time(time):
+        text += f"; that is for {forecast.time}, since the new value waits for later ones"
+    return text

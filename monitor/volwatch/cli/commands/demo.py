@@ -1,7 +1,11 @@
 """Watch sixteen years of real exchange rates stream through an embedded server and a daemon.
 
-The data are the European Central Bank's daily reference rates, 2007 to 2022. The server takes a
-free port and a temporary folder; the demo touches no other server and leaves nothing behind.
+The data are the European Central Bank's daily reference rates, 2007 to 2022, played as if they were
+live. The daemon also follows a portfolio of four rates, has a limit on the volatility of each, and
+is told the dates of six British votes. The demo lingers at the limit, and on the eve of each vote.
+
+The server takes a free port and a temporary folder; the demo touches no other server and leaves
+nothing behind.
 """
 
 import argparse
@@ -16,17 +20,21 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stderr
+from datetime import date
+from itertools import groupby
 from pathlib import Path
 from typing import IO, Any
+from urllib.parse import urlencode
 
 import msgspec
 
 from volwatch import sample
-from volwatch.cli.commands.feed import Sender, entries, paced, positive
+from volwatch.cli.commands.feed import Fields, StreamWriter, entries, paced, positive
 from volwatch.cli.flags import add_flags
 from volwatch.cli.formats import describe
 from volwatch.cli.ticker import Ticker
 from volwatch.files import read_file
+from volwatch.records.crossings import CROSSING, CROSSINGS, Crossing
 from volwatch.records.errors import InputError
 from volwatch.records.keys import Keys, portfolios_stream
 from volwatch.records.messages import Break, Forecast
@@ -39,10 +47,18 @@ from volwatch.terminal.notes import COMPILING
 
 GROUPS = ()
 
-# Amounts that sum to 1, so that its volatility is on the scale of its members'.
-_BASKET = """[portfolio.euro]
-positions = { "EUR/USD" = 0.4, "EUR/GBP" = 0.25, "EUR/JPY" = 0.2, "EUR/CHF" = 0.15 }
+_PORTFOLIO = "portfolio:euro"
+# Old prices would count as history, which crosses no limit.
+_SETTINGS = """history_after = "36500d"
+
+[portfolio.euro]
+positions = { "EUR/USD" = 400_000, "EUR/GBP" = 250_000, "EUR/JPY" = 200_000, "EUR/CHF" = 150_000 }
+
+[limit.limit]
+assets = "EUR/USD,EUR/GBP,EUR/JPY,EUR/CHF"
+annualised_volatility = 0.35
 """
+_LINGER = 160  # For as long as this many days would take.
 _STOPS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
@@ -53,7 +69,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--once", action="store_true", help="feed at full speed, print the breaks found, and exit"
     )
     parser.add_argument(
-        "--speed", type=positive, default=40, help="trading days a second (default 40)"
+        "--speed", type=positive, default=80, help="trading days a second (default 80)"
     )
     add_flags(parser, Analysis, ("model",))
     add_flags(parser, Watch, ("http",))
@@ -76,20 +92,46 @@ def _show(watcher: "_Watcher", args: argparse.Namespace, http: str) -> None:
     with redirect_stderr(io.StringIO()):
         rows = read_file(sample.PATH, validate({}))
     print("Euro reference rates, 2007 to 2022. Source: European Central Bank.", file=sys.stderr)
+    announced = _with_votes(entries(rows))
     if args.once:
-        for batch in paced(entries(rows), None):
-            for event in watcher.send(batch):
-                print(describe(event), flush=True)
+        for batch in paced(announced, None):
+            watcher.send(batch)
+            for event in watcher.breaks():
+                print(describe(event, in_percent=event.asset != _PORTFOLIO), flush=True)
         return
-    board = None
-    for batch in paced(entries(rows), args.speed * len(rows.assets)):
-        events = watcher.send(batch)
-        # Only now is the daemon up, and done with what it says while it compiles.
-        board = board or Ticker(None if http == "off" else f"http://{http}/")
-        board.show(watcher.latest(), events)
+    page = None if http == "off" else f"http://{http}/#{watcher.portfolio_link}"
+    ticker = None
+    for _, stretch in groupby(announced, _day_near_a_vote):
+        for batch in paced(stretch, args.speed * len(rows.assets)):
+            watcher.send(batch)
+            # Only now is the daemon up, and done with what it says while it compiles.
+            ticker = ticker or Ticker(page)
+            if ticker.show(watcher.latest(), watcher.breaks(), watcher.crossings()):
+                time.sleep(_LINGER / args.speed)
     if sys.stdout.isatty() and http != "off":
         print("That was the last day. The page stays up until Ctrl-C.")
         watcher.idle()
+
+
+def _with_votes(prices: Iterator[Fields]) -> Iterator[Fields]:
+    """The prices, with each vote announced a month ahead."""
+    to_come = list(sample.VOTES)
+    for entry in prices:
+        yield entry
+        if to_come and (to_come[0] - _day_of(entry)).days <= 30:
+            # The polls had closed by then, and the day's rates were fixed long before.
+            evening = f"{to_come.pop(0)}T22:00:00Z"
+            yield ("asset", "EUR/GBP", "scheduled", "vote", "time", evening)
+
+
+def _day_of(entry: Fields) -> date:
+    return date.fromisoformat(entry[entry.index("time") + 1][:10])
+
+
+def _day_near_a_vote(entry: Fields) -> date | None:
+    """Such days are sent one by one, so that each one's forecast is seen."""
+    day = _day_of(entry)
+    return day if any(abs((day - vote).days) <= 1 for vote in sample.VOTES) else None
 
 
 class _Watcher:
@@ -99,26 +141,33 @@ class _Watcher:
         self._client = client
         self._daemon = daemon
         self._keys = Keys(settings.prefix, settings.streams[0])
-        self._sender = Sender(client, self._keys.stream)
+        self._sender = StreamWriter(client, self._keys.stream)
         self._basket = Keys(settings.prefix, portfolios_stream(settings.prefix))
-        self._seen = dict.fromkeys((self._keys, self._basket), "0-0")
+        self._seen: dict[str, str] = {}
+        self.portfolio_link = urlencode(
+            {"stream": self._basket.stream, "asset": _PORTFOLIO}, safe=":"
+        )
 
-    def send(self, batch: list[tuple[str, ...]]) -> list[Break]:
-        """Wait until the daemon has worked through `batch`, and return the breaks in it."""
+    def send(self, batch: list[Fields]) -> None:
+        """Wait until the daemon has worked through `batch`."""
         last = self._sender.send(batch)[-1]
         pause = 0.002
         while not self._has_reached(last):
             self._wait(pause := min(pause * 1.5, 0.1))
-        events = []
-        for keys, seen in self._seen.items():
-            for entry, fields in self._client.xrange(keys("breaks"), "(" + seen):
-                self._seen[keys] = entry.decode()
-                events.append(msgspec.json.decode(fields[b"data"], type=Break))
+
+    def breaks(self) -> list[Break]:
+        """Those since the last call, oldest first."""
+        unseen = self._unseen(self._keys("breaks")) + self._unseen(self._basket("breaks"))
+        events = [msgspec.json.decode(data, type=Break) for data in unseen]
         return sorted(events, key=lambda event: event.time or "")
+
+    def crossings(self) -> list[Crossing]:
+        """Those of the limit since the last call."""
+        return [CROSSING.decode(data) for data in self._unseen(self._keys(CROSSINGS))]
 
     def latest(self) -> list[Forecast]:
         """Each asset's newest forecast."""
-        hashes = (self._client.hgetall(keys("latest")) for keys in self._seen)
+        hashes = (self._client.hgetall(keys("latest")) for keys in (self._keys, self._basket))
         newest = sorted(pair for each in hashes for pair in each.items())
         return [msgspec.json.decode(data, type=Forecast) for _, data in newest]
 
@@ -127,12 +176,18 @@ class _Watcher:
         while True:
             self._wait(0.5)
 
+    def _unseen(self, key: str) -> list[bytes]:
+        found = self._client.xrange(key, "(" + self._seen.get(key, "0-0"))
+        if found:
+            self._seen[key] = found[-1][0].decode()
+        return [fields[b"data"] for _, fields in found]
+
     def _has_reached(self, entry: str) -> bool:
         """Whether that entry is forecast, and the portfolio is level with its members."""
         if self._client.hget(self._keys("control"), "offset") != entry.encode():
             return False
         seqs = {forecast.asset: forecast.seq for forecast in self.latest()}
-        return seqs.pop("portfolio:euro", 0) >= min(seqs.values(), default=0)
+        return seqs.pop(_PORTFOLIO, 0) >= min(seqs.values(), default=0)
 
     def _wait(self, seconds: float) -> None:
         if (code := self._daemon.poll()) is not None:
@@ -156,7 +211,7 @@ def page_address(settings: Settings) -> str:
 @contextmanager
 def _daemon(url: str, model: str, http: str, folder: str) -> Iterator[subprocess.Popen[bytes]]:
     config = Path(folder, "demo.toml")
-    config.write_text(_BASKET)
+    config.write_text(_SETTINGS)
     # The user's own settings, such as a cluster or bars, are not meant for this daemon.
     foreign = {f"VOLWATCH_{name.upper()}" for name in [*Settings.model_fields, "config"]}
     flags = ["--redis", url, "--model", model, "--http", http, "--log-format", "json"]

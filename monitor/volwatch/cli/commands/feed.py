@@ -5,6 +5,7 @@
 
 Each row is sent once and never again. After a failure, the message says how far it got.
 If a daemon reads the stream, this waits for it, and says how many entries it rejected, and why.
+Rows that it has already do no harm. If their prices have been rescaled, as for a split, it follows.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from volwatch.files import read_file
 from volwatch.records.errors import InputError
 from volwatch.records.keys import Keys, is_output
 from volwatch.records.observations import Observations
+from volwatch.records.resent import ResentTally
 from volwatch.records.text import printable
 from volwatch.records.times import format_times
 from volwatch.settings import Settings
@@ -29,12 +31,12 @@ from volwatch.settings.file_options import FileOptions
 from volwatch.settings.intake import Intake
 from volwatch.settings.server import Server
 from volwatch.store import connection
-from volwatch.terminal.notes import Tally
-from volwatch.terminal.progress import Progress
+from volwatch.terminal.notes import Progress, Tally, counted, listed
 
 GROUPS = (FileOptions,)
 
 _BATCH = 1000
+_MOST_LISTED = 20
 
 Fields = tuple[str, ...]
 
@@ -67,46 +69,82 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
         # Before the file is read, since that may take a while or use up standard input.
         client.ping()
         rows = read_file(args.file, settings)
-        sender = Sender(client, stream)
-        receipt = Receipt(client, Keys(settings.prefix, stream))
-        try:
-            with Progress("sent", rows.count) as progress:
-                for batch in paced(entries(rows, args.history), args.rate):
-                    receipt.add(sender.send(batch))
-                    progress.advance(len(batch))
-        except connection.FAILURES as error:
-            cause = connection.explain(error, settings)
-            raise InputError(f"{cause}; {sender.account(rows.count)}") from None
-        except KeyboardInterrupt:
-            print(sender.account(rows.count), file=sys.stderr)
-            raise
-        print(sender.account(rows.count), file=sys.stderr)
-        try:
-            lines = report(receipt, rows.count)
-        except connection.FAILURES as error:
-            # All was sent, and a producer's user need not have the right to read the outputs.
-            lines = [f"cannot tell what became of them: {connection.explain(error, settings)}"]
+        deliver(client, settings, stream, paced(entries(rows, args.history), args.rate), rows.count)
+    return 0
+
+
+def deliver(
+    client: Any, settings: Settings, stream: str, batches: Iterable[list[Fields]], total: int
+) -> None:
+    """Send `total` entries, and say how far that got and what a daemon made of them."""
+    sender = StreamWriter(client, stream)
+    receipt = Receipt(client, Keys(settings.prefix, stream))
+    try:
+        with Progress("sent", total) as progress:
+            for batch in batches:
+                receipt.add(sender.send(batch))
+                progress.advance(len(batch))
+    except connection.FAILURES as error:
+        cause = connection.explain(error, settings)
+        raise InputError(f"{cause}; {sender.account(total)}") from None
+    except KeyboardInterrupt:
+        print(sender.account(total), file=sys.stderr)
+        raise
+    print(sender.account(total), file=sys.stderr)
+    try:
+        lines = report(receipt, total)
+    except connection.FAILURES as error:
+        # All was sent, and a producer's user need not have the right to read the outputs.
+        lines = [f"cannot tell what became of them: {connection.explain(error, settings)}"]
     for line in lines:
         print(printable(line), file=sys.stderr)
-    return 0
 
 
 def report(receipt: Receipt, total: int) -> list[str]:
     """What a daemon made of the entries, once it has got as far as it will."""
     with Progress("processed", total) as progress:
         receipt.wait(progress.advance)
-    lines = []
-    if receipt.processed:
-        rejects = Tally(place="entry")
-        rejects.add_rejects(receipt.rejects())
-        taken, rejected = f"{receipt.processed - rejects.total:,}", f"{rejects.total:,}"
-        if receipt.misses_rejects():
-            taken, rejected = f"at most {taken}", f"at least {rejected} (see --reject-retention)"
-        lines = [f"the daemon took {taken} and rejected {rejected}"]
-        lines += rejects.lines("rejected", "entry")
+    lines = _outcomes(receipt) if receipt.processed else []
     if waiting := total - receipt.processed:
-        lines.append(f"{waiting:,} wait in the stream: no daemon is working on it now")
+        cause = "no daemon is working on it now"
+        if receipt.daemon_is_starting:
+            cause = "the daemon is starting, and will take them once its engine is compiled"
+        lines.append(f"{waiting:,} wait in the stream: {cause}")
     return lines
+
+
+def _outcomes(receipt: Receipt) -> list[str]:
+    resent, others, rejected = ResentTally(), Tally(place="entry"), 0
+    for reject in receipt.rejects():
+        rejected += 1
+        if not resent.add(reject):
+            others.add_rejects([reject])
+    taken = receipt.processed - rejected
+    summary = [f"the daemon took {taken:,} and rejected {rejected:,}"]
+    if receipt.misses_rejects():
+        summary = [
+            f"the daemon took at most {taken:,} and rejected at least {rejected:,} "
+            "(see --reject-retention)",
+            "only its newest rejects are kept, so what follows may leave out entries and assets",
+        ]
+    return [*summary, *_resent_lines(resent), *others.lines("rejected", "entry")]
+
+
+def _resent_lines(resent: ResentTally) -> Iterator[str]:
+    if resent.same:
+        yield f"already there: {counted(resent.same, 'entry')}"
+    if resent.older:
+        yield f"too old to compare with what is stored: {counted(resent.older, 'entry')}"
+    if resent.rescaled:
+        ratios = [f"{asset} by {ratio}" for asset, ratio in resent.ratios.items()]
+        count = counted(resent.rescaled.total(), "entry")
+        yield f"rescaled, which counts as `adjust`: {count}, of {listed(ratios, _MOST_LISTED)}"
+    if differing := [each for details in resent.differing.values() for each in details]:
+        count = counted(len(differing), "entry")
+        yield f"different from what is stored: {count}; `volwatch correct` replaces a value"
+        yield from (f"  {each}" for each in differing[:_MOST_LISTED])
+        if len(differing) > _MOST_LISTED:
+            yield f"  and {len(differing) - _MOST_LISTED:,} more, which are among the rejects"
 
 
 def entries(chunks: Iterable[Observations], history: bool = False) -> Iterator[Fields]:
@@ -142,7 +180,7 @@ def paced(all_entries: Iterator[Fields], rate: float | None) -> Iterator[list[Fi
         yield batch
 
 
-class Sender:
+class StreamWriter:
     """Adds entries to a stream, and knows how many arrived."""
 
     def __init__(self, client: Any, stream: str) -> None:

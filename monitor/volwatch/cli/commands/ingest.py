@@ -72,7 +72,14 @@ def _endpoint(args: argparse.Namespace, settings: Settings) -> Endpoint | None:
             )
         subscriptions = [*known.subscriptions(args.symbols), *args.subscribe]
         return Endpoint(
-            args.url or known.url, subscriptions, known.login, known.welcome, known.ping
+            url=args.url or known.url,
+            subscriptions=subscriptions,
+            login=known.login,
+            welcome=known.welcome,
+            ping=known.ping,
+            # What keeps a feed talking may be among the subscriptions for the symbols.
+            heartbeat=known.heartbeat and bool(args.symbols),
+            symbols=args.symbols,
         )
     if args.source != "-" and not args.source.startswith(("ws://", "wss://")):
         names = ", ".join(exchanges())

@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace, settings: Settings) -> int:
-    from volwatch.daemon.reset import reset
+    from volwatch.daemon.stored_state import reset
     from volwatch.records.keys import Keys
     from volwatch.store.connection import session
     from volwatch.store.embedded import borrowed

@@ -10,22 +10,25 @@ and says on standard error if messages were trimmed before it could read them.
 import argparse
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any
 
 import msgspec
 
 from volwatch.cli import formats
-from volwatch.cli.reading import add_reading_flags, wants_asset, wants_stream, write
+from volwatch.cli.reading import add_reading_flags, shows_stream, wants_asset, write
 from volwatch.client import MissedMessages
 from volwatch.client.cursor import Cursor
 from volwatch.client.overview import BREAK, decoded
 from volwatch.client.steps import run as run_steps
+from volwatch.client.units import units
+from volwatch.records.batch_result import BatchResult
 from volwatch.records.errors import InputError
 from volwatch.records.messages import Forecast
-from volwatch.records.outcome import Outcome
 from volwatch.records.text import printable
 from volwatch.settings import Settings
-from volwatch.store.connection import session
+from volwatch.store.connection import FAILURES, session
 from volwatch.terminal import logs
 
 GROUPS = ()
@@ -57,9 +60,9 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
         raise InputError("--asset: rejects have no asset; choose them with --streams")
     logs.configure(settings)
     start = "beginning" if args.from_start else "now"
-    cursor = Cursor(settings, args.output, _printer(args, settings), start, args.timeout)
     shown = 0
     with session(settings) as redis:
+        cursor = Cursor(settings, args.output, _printer(args, settings, redis), start, args.timeout)
         run_steps(cursor.pin(), redis)
         if sys.stderr.isatty():
             print(f"following {args.output} at {settings.address}", file=sys.stderr)
@@ -69,7 +72,7 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
                     sys.stdout.buffer.flush()
                     line = run_steps(cursor.wait(), redis)
             except MissedMessages as missed:
-                if wants_stream(settings, missed.stream):
+                if shows_stream(args, settings, missed.stream):
                     print(f"volwatch: {missed}", file=sys.stderr)
                 continue
             if line is None:
@@ -80,15 +83,19 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
 
 
 def _printer(
-    args: argparse.Namespace, settings: Settings
+    args: argparse.Namespace, settings: Settings, redis: Any
 ) -> Callable[[str, dict[bytes, bytes]], bytes | None]:
     """The function from an entry to its line, or to None if it is not wanted."""
     as_table = args.format == "table" or (args.format is None and sys.stdout.isatty())
     decoder: Any = BREAK if args.output == "breaks" else msgspec.json.Decoder(Forecast)
     table = formats.ForecastTable([" " * _NAME_WIDTH])
 
+    @cache
+    def is_of_prices(stream: str, asset: str) -> bool:
+        return units(redis, settings, stream, [asset]).get(asset) == "log_return"
+
     def line(stream: str, fields: dict[bytes, bytes]) -> bytes | None:
-        if not wants_stream(settings, stream):
+        if not shows_stream(args, settings, stream):
             return None
         if args.output == "rejects":
             return _reject(stream, fields, as_table)
@@ -102,8 +109,11 @@ def _printer(
             return fields[b"data"] + b"\n"
         if args.output == "breaks":
             note = "  (historical)" if message.historical else ""
-            return f"{formats.describe(message)}{note}\n".encode()
-        return table(Outcome(forecast_data=[fields[b"data"]]))
+            in_percent = False
+            with suppress(*FAILURES):
+                in_percent = is_of_prices(stream, message.asset)
+            return f"{formats.describe(message, in_percent)}{note}\n".encode()
+        return table(BatchResult(forecast_data=[fields[b"data"]]))
 
     return line
 

@@ -5,6 +5,9 @@
 
 Tries every r and rho that has critical values. Each horizon's variance is scored against that
 one return's square, after a burn-in of 500 returns or half of a shorter history.
+
+Variances are divided by each asset's mean square, and all assets are pooled. The p-value is Diebold
+and Mariano's, against the best.
 """
 
 import argparse
@@ -20,8 +23,7 @@ from volwatch.settings import Settings
 from volwatch.settings.analysis import Analysis
 from volwatch.settings.file_options import FileOptions
 from volwatch.settings.intake import Intake
-from volwatch.terminal.notes import Tally, counted, label_of, say
-from volwatch.terminal.progress import Progress
+from volwatch.terminal.notes import Progress, Tally, counted, label_of, say
 
 GROUPS = (Intake, FileOptions)
 _FLAGS = "model horizons critical_values first_length ratio longest seasonality timezone"

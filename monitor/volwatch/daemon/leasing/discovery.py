@@ -1,4 +1,4 @@
-"""Find the input streams that `--streams` names or matches."""
+"""Find the input streams that `--streams` names or matches, and that of any portfolios."""
 
 import logging
 import os.path
@@ -7,10 +7,11 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from volwatch.records.keys import streams_key
-from volwatch.settings.server import Server
+from volwatch.records.holdings import CHANGES
+from volwatch.records.keys import Keys, portfolios_stream, streams_key
+from volwatch.settings import Settings
+from volwatch.store.nodes import MOST_ARGUMENTS, Connections, request
 from volwatch.store.roster import matches
-from volwatch.store.wire import MOST_ARGUMENTS, Wire, request
 
 log = logging.getLogger(__name__)
 
@@ -25,12 +26,19 @@ def is_glob(pattern: str) -> bool:
 
 
 class Discovery:
-    """The streams that exist or are named, and those that any daemon has taken before."""
+    """The streams that exist or are named, and those that any daemon has taken before.
 
-    def __init__(self, settings: Server, wire: Wire) -> None:
-        self._wire = wire
+    Attributes
+    ----------
+    patterns
+        Those of `--streams`. The portfolios' stream joins them once there is a portfolio, in the
+        settings or sent to the server.
+    """
+
+    def __init__(self, settings: Settings, connections: Connections) -> None:
+        self._connections = connections
         self._registry = streams_key(settings.prefix)
-        self._patterns = settings.streams
+        self.patterns = settings.streams
         self._names = {pattern for pattern in settings.streams if not is_glob(pattern)}
         starts = [_WILD.split(pattern)[0] for pattern in settings.streams if is_glob(pattern)]
         shared = os.path.commonprefix(starts)  # noqa: RUF071 (these are not paths)
@@ -40,10 +48,19 @@ class Discovery:
         self._scanning: set[str] = set()
         self._scanned: set[str] = set()
         self._unchecked_globs = list(filter(is_glob, settings.streams))
+        self._portfolios = Keys(settings.prefix, portfolios_stream(settings.prefix))
+        if settings.portfolio:
+            self._follow_portfolios()
 
     def streams(self) -> set[str]:
         """Look again. Whatever fails to answer keeps its last answer."""
-        [members] = self._wire.ask([request(self._registry, "SMEMBERS", self._registry)])
+        requests = [request(self._registry, "SMEMBERS", self._registry)]
+        if self._portfolios.stream not in self._names:
+            changes = self._portfolios(CHANGES)
+            requests.append(request(changes, "TYPE", changes))
+        members, *kinds = self._connections.ask(requests)
+        if b"stream" in kinds:
+            self._follow_portfolios()
         if not isinstance(members, Exception):
             self._registered = _decoded(members)
         deadline = time.monotonic() + _SCAN_TIME
@@ -54,17 +71,26 @@ class Discovery:
     def register(self, streams: Sequence[str]) -> None:
         """List the streams where clients look for outputs. The next call adds any left out."""
         if new := [stream for stream in streams if stream not in self._registered]:
-            self._wire.ask([request(self._registry, "SADD", self._registry, *new[:MOST_ARGUMENTS])])
+            self._connections.ask(
+                [request(self._registry, "SADD", self._registry, *new[:MOST_ARGUMENTS])]
+            )
+
+    def _follow_portfolios(self) -> None:
+        if (stream := self._portfolios.stream) not in self._names:
+            self._names.add(stream)
+            self.patterns += (stream,)
 
     def _scan(self) -> bool:
         """Take one step on every node, and say whether there is more to do."""
-        cursors = self._cursors or dict.fromkeys(self._wire.nodes(), b"0")
+        cursors = self._cursors or dict.fromkeys(self._connections.nodes(), b"0")
         options = ("MATCH", self._match, "COUNT", 2000, "TYPE", "stream")
-        replies = self._wire.ask([request(n, "SCAN", at, *options) for n, at in cursors.items()])
+        replies = self._connections.ask(
+            [request(n, "SCAN", at, *options) for n, at in cursors.items()]
+        )
         self._cursors = {}
         for node, reply in zip(cursors, replies, strict=True):
             if not isinstance(reply, Exception):
-                self._scanning |= {s for s in _decoded(reply[1]) if matches(s, self._patterns)}
+                self._scanning |= {s for s in _decoded(reply[1]) if matches(s, self.patterns)}
                 if reply[0] != b"0":
                     self._cursors[node] = reply[0]
         if not self._cursors:

@@ -1,6 +1,9 @@
 """Hold a fair share of the streams, from a thread that no slow batch or restore holds up.
 
 Leases only divide the work. Safety rests on the epoch, which the commit checks.
+
+A lease lasts 4 s on the server's clock. One that would end more than 8 s ahead has lapsed, so
+takeovers go on when that clock steps back.
 """
 
 import logging
@@ -20,15 +23,15 @@ from volwatch.records.keys import Keys, workers_key
 from volwatch.settings import Settings
 from volwatch.store import scripts
 from volwatch.store.connection import Backoff
-from volwatch.store.roster import Announcement, decode_announcement, matches
+from volwatch.store.nodes import Connections, Late, request
+from volwatch.store.roster import Presence, decode_presence, matches
 from volwatch.store.scripts import TERM_MS
 from volwatch.store.status import StreamStatus, parse_status, status_arguments
-from volwatch.store.wire import Late, Wire, request
 
 log = logging.getLogger(__name__)
 
 # The version of the hash `control`. An earlier release leaves a stream alone once it sees this.
-FORMAT = 2
+FORMAT = 3
 _PERIOD = 1.0
 # A worker whose loop has not turned for this many seconds is hung, and lets its leases lapse.
 _HUNG = 300.0
@@ -61,19 +64,27 @@ class Keeper(threading.Thread):
         self.failure: Exception | None = None
         self.worker_seen = time.monotonic()
         self._settings = settings
-        self._wire = Wire(settings)
-        self._discovery = Discovery(settings, self._wire)
-        self._workers: dict[str, Announcement] = {}
+        self._connections = Connections(settings)
+        self._discovery = Discovery(settings, self._connections)
+        self._workers: dict[str, Presence] = {}
         self._refused: dict[str, tuple[float, str]] = {}
         self._spent: set[bytes] = set()
         self._failure: Exception | None = None
         self._wake = threading.Event()
         self._leaving = False
+        self._start_due = time.monotonic()
 
     @property
     def hung(self) -> bool:
         """Whether the worker's loop has stopped turning."""
         return time.monotonic() - self.worker_seen > _HUNG
+
+    def announce_start(self) -> None:
+        """Let `feed` know that this worker is coming. Call it often, until the thread starts."""
+        if (now := time.monotonic()) >= self._start_due:
+            self._start_due = now + _PERIOD
+            starting = self._discovery.patterns
+            self._send(Presence(patterns=(), refused=frozenset(), starting=starting))
 
     def spend(self, grant: Grant) -> None:
         """A commit was refused: win the stream again under a new epoch, or let it go."""
@@ -113,17 +124,20 @@ class Keeper(threading.Thread):
             self._wake.wait(backoff.next() if self._failure else _PERIOD)
         self._announce([self.worker])
         self._leases("release", self.grants)
-        self._wire.close()
+        self._connections.close()
 
     def _keep(self) -> None:
-        if (master := self._wire.sentinel_master()) and master != self.master:
+        if (master := self._connections.sentinel_master()) and master != self.master:
             if self.master:
-                self._wire.close()
+                self._connections.close()
             self.master = master
         self._announce()
         if self._failure and not self._settings.cluster:
             return
+        announced = self._discovery.patterns
         streams = self._discovery.streams()
+        if self._discovery.patterns != announced:
+            self._announce()
         if not self.started:
             self._bury(streams)
         self._forgive(streams)
@@ -141,29 +155,32 @@ class Keeper(threading.Thread):
         grants = {s: grant for s, grant in self.grants.items() if s in streams and s not in owners}
         grants |= {stream: grant for stream, grant in held.items() if stream in mine}
         claims = [s for s in mine if s not in grants and owners[s] in (None, self.worker)]
-        for stream, (owner, *grant) in self._leases("claim", claims).items():
+        for stream, (owner, epoch, lost, replaced) in self._leases("claim", claims).items():
             owners[stream] = owner.decode()
             if owners[stream] == self.worker:
-                grants[stream] = Grant(*grant)
+                grants[stream] = Grant(epoch=epoch, lost=lost, replaced=replaced)
         self._discovery.register(list(grants))
         self.grants = grants
         self._spent &= {grant.epoch for grant in grants.values()}
-        patterns = self._settings.streams
+        patterns = self._discovery.patterns
         self.unowned = sum(
             not owners.get(s) and s not in grants for s in streams if matches(s, patterns)
         )
         self._survey()
 
     def _announce(self, gone: Iterable[str] = ()) -> None:
-        key = workers_key(self._settings.prefix)
         refused = frozenset(filter(self._barred, self._refused.copy()))
-        offer = msgspec.json.encode(Announcement(self._settings.streams, refused))
-        command = request(key, scripts.WORKERS, 1, key, self.worker, TERM_MS, offer, *gone)
-        [reply] = self._wire.ask([command])
+        reply = self._send(Presence(patterns=self._discovery.patterns, refused=refused), gone)
         if isinstance(reply, Exception):
             self._failed(reply)
         else:
-            self._workers = {name.decode(): decode_announcement(text) for name, text in reply}
+            self._workers = {name.decode(): decode_presence(text) for name, text in reply}
+
+    def _send(self, presence: Presence, gone: Iterable[str] = ()) -> Any:
+        key, offer = workers_key(self._settings.prefix), msgspec.json.encode(presence)
+        command = request(key, scripts.WORKERS, 1, key, self.worker, TERM_MS, offer, *gone)
+        [reply] = self._connections.ask([command])
+        return reply
 
     def _bury(self, streams: set[str]) -> None:
         """Free the leases of this machine's dead workers, so that a restart need not wait."""
@@ -208,10 +225,10 @@ class Keeper(threading.Thread):
             arguments = (action, stream, worker or self.worker, epoch, TERM_MS, FORMAT)
             requests.append(request(key, scripts.LEASE, 1, key, *arguments))
         answers = {}
-        for stream, reply in zip(streams, self._wire.ask(requests), strict=True):
+        for stream, reply in zip(streams, self._connections.ask(requests), strict=True):
             if not isinstance(reply, Exception):
                 answers[stream] = reply
-            elif matches(stream, self._settings.streams):
+            elif matches(stream, self._discovery.patterns):
                 if str(reply).startswith("REFUSED "):
                     self.refuse(stream, str(reply).removeprefix("REFUSED "))
                 else:
@@ -227,7 +244,7 @@ class Keeper(threading.Thread):
         requests = [request(s, scripts.STATUS, *status_arguments(prefix, s)) for s in streams]
         self.statuses = [
             parse_status(stream, reply)
-            for stream, reply in zip(streams, self._wire.ask(requests), strict=True)
+            for stream, reply in zip(streams, self._connections.ask(requests), strict=True)
             if not isinstance(reply, Exception)
         ]
 

@@ -1,4 +1,8 @@
-"""The series that name an asset. There are only so many, however many assets there are."""
+"""The series that name an asset. There are only so many, however many assets there are.
+
+A worker that takes a stream reads its recent breaks back from Redis, so a crash between a commit
+and a scrape loses no alert.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -73,7 +77,9 @@ class LastBreaks:
 
     def add(self, stream: str, event: Break, moment: float) -> None:
         """A live break was published at `moment`."""
-        series = (stream, event.asset, event.kind, event.direction)
+        series = BreakSeries(
+            stream=stream, asset=event.asset, kind=event.kind, direction=event.direction
+        )
         if not matches(event.asset, self._settings.metrics_assets):
             return self._fold(series, moment)
         self._named.pop(series, None)
@@ -88,5 +94,5 @@ class LastBreaks:
         return self._named.copy() | self._others.copy()
 
     def _fold(self, series: BreakSeries, moment: float) -> None:
-        nameless = ("", "", series[2], series[3])
+        nameless = series.nameless()
         self._others[nameless] = max(moment, self._others.get(nameless, 0.0))

@@ -6,18 +6,19 @@ import uuid
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import chain, product
 from typing import Any
 
 from volwatch.client.overview import BREAK, BRIEF, decoded
 from volwatch.daemon.metrics.assets import LastBreaks, Volatilities
-from volwatch.daemon.metrics.snapshot import BOUNDS, BUCKETS, Count, Holding, Snapshot
+from volwatch.daemon.metrics.snapshot import BOUNDS, BUCKETS, Count, OwnedStream, Snapshot
+from volwatch.records.batch_result import BatchResult
 from volwatch.records.ids import arrival_of
 from volwatch.records.keys import Keys
 from volwatch.records.messages import Break
 from volwatch.records.observations import NO_TIME
-from volwatch.records.outcome import Outcome
 from volwatch.records.times import SECOND
-from volwatch.settings.watch import Watch
+from volwatch.settings import Settings
 
 Entry = tuple[bytes, Any]
 
@@ -29,18 +30,25 @@ _MOST_RECALLED = 1000
 class Metrics:
     """One worker's metrics. Call its methods from one thread; `snapshot` is safe from any."""
 
-    def __init__(self, settings: Watch) -> None:
+    def __init__(self, settings: Settings) -> None:
         self._worker = uuid.uuid4().hex
         self._counts: defaultdict[Count, float] = defaultdict(float)
-        self._streams: dict[str, Holding] = {}
+        self._streams: dict[str, OwnedStream] = {}
         self._unowned = 0
         self._last_entry: dict[str, float] = {}
         self._last_gap = 0.0
         self._volatilities = Volatilities(settings)
         self._last_breaks = LastBreaks(settings)
+        self._settings = settings
+        self._levels = {
+            pattern: settings.under(pattern).risk_levels for pattern in (None, *settings.stream)
+        }
+        # Prometheus sees no increase in a counter's first sample, so these start at zero.
+        for level, side in product(chain(*self._levels.values()), ("long", "short")):
+            self._counts["beyond_var", str(level), side] = 0.0
 
     def committed(
-        self, stream: str, outcome: Outcome, entries: Sequence[Entry] = (), seconds: float = 0.0
+        self, stream: str, result: BatchResult, entries: Sequence[Entry] = (), seconds: float = 0.0
     ) -> None:
         """Record a batch, once its commit is known to have happened.
 
@@ -54,12 +62,14 @@ class Metrics:
             counts["batch_duration_seconds", "sum"] += seconds
             self._count_latencies(entries, now)
             self._last_entry[stream] = now
-        counts["passed_over",] += outcome.passed_over.total()
-        counts["forecasts",] += len(outcome.assets)
-        self._volatilities.update(stream, outcome.assets, outcome.volatility)
-        for reject in outcome.rejects:
+        counts["passed_over",] += result.passed_over.total()
+        counts["forecasts",] += len(result.assets)
+        self._volatilities.update(stream, result.assets, result.volatility)
+        if result.beyond_var:
+            self._count_beyond_var(stream, result)
+        for reject in result.rejects:
             counts["rejects", reject.reason] += 1
-        for event in outcome.breaks:
+        for event in result.breaks:
             if event.historical:
                 counts["historical_breaks",] += 1
             else:
@@ -98,7 +108,9 @@ class Metrics:
 
         `lag_seconds` is the age of the oldest unread entry, and zero if there is none.
         """
-        self._streams[stream] = Holding(assets, lag_entries, lag_seconds, untrimmed)
+        self._streams[stream] = OwnedStream(
+            assets=assets, lag_entries=lag_entries, lag_seconds=lag_seconds, untrimmed=untrimmed
+        )
         self._last_entry.setdefault(stream, time.time())
 
     def released(self, stream: str) -> None:
@@ -137,6 +149,13 @@ class Metrics:
             volatility=self._volatilities.values(),
             last_break=self._last_breaks.values(),
         )
+
+    def _count_beyond_var(self, stream: str, result: BatchResult) -> None:
+        """A return that passed one level's value at risk has passed those of the lower ones."""
+        for level in self._levels[self._settings.pattern_for(stream)]:
+            for (highest, side), count in result.beyond_var.items():
+                if level <= highest:
+                    self._counts["beyond_var", str(level), side] += count
 
     def _count_latencies(self, entries: Sequence[Entry], now: float) -> None:
         """Ids ascend, so each bucket is one run of entries, and bisection finds where it begins."""

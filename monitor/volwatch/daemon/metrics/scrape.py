@@ -11,7 +11,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.metrics_core import Metric
 
 from volwatch import __version__
-from volwatch.daemon.metrics.readings import Reading, codes_of
+from volwatch.daemon.metrics.readings import StreamReading, codes_of
 from volwatch.daemon.metrics.snapshot import BUCKETS, NOTIFIER, BreakSeries, Count, Snapshot
 from volwatch.records.rejects import Reason
 from volwatch.settings import Settings
@@ -25,6 +25,11 @@ _COUNTERS: dict[str, tuple[str, list[str], Sequence[tuple[str, ...]]]] = {
     "passed_over": ("Entries that held no observation, such as heartbeats.", [], [()]),
     "breaks": ("Live breaks and shocks published.", ["kind", "direction"], _BREAK_LABELS),
     "historical_breaks": ("Breaks and shocks found in history, which raise no alert.", [], [()]),
+    "beyond_var": (
+        "Live returns beyond the value at risk forecast for them.",
+        ["level", "side"],
+        [],
+    ),
     "gaps": ("Times that input was trimmed or deleted before it was read.", [], [()]),
     "gap_entries": ("Entries known to have been lost in gaps.", [], [()]),
     "reconnects": ("Times that a worker regained its connection to Redis.", [], [()]),
@@ -46,7 +51,7 @@ class Scraper:
         settings: Settings,
         snapshots: Callable[[], Sequence[Snapshot]],
         ready: Callable[[], str | None],
-        readings: Callable[[Collection[str]], Mapping[str, Reading]] = lambda _: {},
+        readings: Callable[[Collection[str]], Mapping[str, StreamReading]] = lambda _: {},
     ) -> None:
         self._settings = settings
         self._snapshots = snapshots
@@ -157,7 +162,7 @@ class Scraper:
             "stream",
         )
 
-    def _troubled(self, readings: Mapping[str, Reading]) -> Iterator[Metric]:
+    def _troubled(self, readings: Mapping[str, StreamReading]) -> Iterator[Metric]:
         """Counts of all assets, so that one with no series of its own still alerts."""
         quiet: Counter[Count] = Counter()
         warned: Counter[Count] = Counter()
@@ -166,9 +171,14 @@ class Scraper:
             warned.update({(self._label(stream), code): n for code, n in reading.warned.items()})
         yield _gauge("quiet_assets", "Assets that have gone quiet.", quiet, "stream")
         yield _gauge("warned_assets", "Assets that have a warning.", warned, "stream", "warning")
+        over = {
+            (limit,): sum(reading.over[limit] for reading in readings.values())
+            for limit in self._settings.limit
+        }
+        yield _gauge("over_limit", "Assets that are over each limit.", over, "limit")
 
     def _assets(
-        self, snapshots: Sequence[Snapshot], readings: Mapping[str, Reading]
+        self, snapshots: Sequence[Snapshot], readings: Mapping[str, StreamReading]
     ) -> Iterator[Metric]:
         cap = self._settings.metrics_max_assets
         volatility = sorted({k: v for s in snapshots for k, v in s.volatility.items()}.items())
@@ -184,7 +194,7 @@ class Scraper:
 
 
 def _from_readings(
-    listed: Iterable[tuple[str, str]], readings: Mapping[str, Reading]
+    listed: Iterable[tuple[str, str]], readings: Mapping[str, StreamReading]
 ) -> Iterator[Metric]:
     """The other series of the assets that have a volatility."""
     var: dict[Count, float] = {}
@@ -208,11 +218,14 @@ def _newest_breaks(
     breaks: Iterable[tuple[BreakSeries, float]], cap: int
 ) -> dict[BreakSeries, float]:
     """The `cap` newest by name. The rest move the nameless series, so that they still alert."""
-    kept = {("", "", kind, direction): 0.0 for kind, direction in _BREAK_LABELS}
+    kept = {
+        BreakSeries(stream="", asset="", kind=kind, direction=direction): 0.0
+        for kind, direction in _BREAK_LABELS
+    }
     limit = len(kept) + cap
     for series, moment in sorted(breaks, key=lambda item: -item[1]):
         if series not in kept and len(kept) >= limit:
-            series = ("", "", series[2], series[3])
+            series = series.nameless()
         kept[series] = max(kept.get(series, 0.0), moment)
     return kept
 

@@ -1,6 +1,7 @@
 """One worker's metrics as plain data, which pickles and can cross to another process."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 # Upper bounds of the histograms' buckets, in seconds.
 BOUNDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 10.0, 60.0)
@@ -10,12 +11,23 @@ NOTIFIER = "notifier"  # The `worker` of the snapshot that only counts notificat
 
 # The family, then its label values.
 Count = tuple[str, ...]
-# Stream, asset, kind and direction. The first two are empty for assets with no series.
-BreakSeries = tuple[str, str, str, str]
+
+
+class BreakSeries(NamedTuple):
+    """The labels of a last break's time, in their order."""
+
+    stream: str
+    asset: str
+    kind: str
+    direction: str
+
+    def nameless(self) -> "BreakSeries":
+        """The series that stands for all assets that have none of their own."""
+        return self._replace(stream="", asset="")
 
 
 @dataclass(frozen=True, slots=True)
-class Holding:
+class OwnedStream:
     """How far a worker has come in a stream that it owns."""
 
     assets: int
@@ -30,7 +42,7 @@ class Snapshot:
 
     worker: str
     counts: dict[Count, float]
-    streams: dict[str, Holding]
+    streams: dict[str, OwnedStream]
     unowned: int
     last_entry: dict[str, float]
     last_gap: float

@@ -1,4 +1,4 @@
-"""Tell people of breaks, retractions and quiet assets: at least once, in digests."""
+"""Tell people of breaks, retractions, limits and quiet assets: at least once, in digests."""
 
 from volwatch.daemon.notify.notifier import Notifier
 

@@ -12,7 +12,7 @@ DEADLINE = 10.0
 _GRACE = 0.2  # And how long it has when others are waiting for its place.
 
 
-class Connections:
+class HttpConnections:
     """The open connections. When all places are taken, the slowest client gives up its own."""
 
     def __init__(self) -> None:

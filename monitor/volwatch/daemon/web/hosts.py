@@ -2,14 +2,18 @@
 
 A web page elsewhere can point a name of its own at 127.0.0.1, and then read a server on loopback
 through a visitor's browser. That name is what gives it away.
+
+So on loopback, the data is given only to local names. On any other address every name is answered,
+until `--http-hosts` is set. `localhost` and the address that was connected to always pass.
 """
 
 import re
 from ipaddress import IPv4Address, IPv6Address, ip_address
+from urllib.parse import urlsplit
 
 from volwatch.records.rejects import quoted
 from volwatch.records.text import matches
-from volwatch.settings.watch import Watch, split_address
+from volwatch.settings.watch import Watch, is_url, split_address
 
 _DATA = ("/page/", "/api/")
 _WITH_PORT = re.compile(r"(?:\[(.*)\]|([^:]*))(?::\d*)?")
@@ -19,7 +23,8 @@ class Hosts:
     """The rule of a server that is bound to the address `bound`."""
 
     def __init__(self, settings: Watch, bound: str) -> None:
-        self._given = [_name(host) for host in settings.http_hosts]
+        given = (urlsplit(host).netloc if is_url(host) else host for host in settings.http_hosts)
+        self._given = list(map(_name, given))
         self._own = ["localhost", "*.localhost", _name(split_address(settings.http)[0])]
         self._on_loopback = ip_address(bound).is_loopback
 

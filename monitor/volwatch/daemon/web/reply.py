@@ -24,7 +24,7 @@ class Reply:
 
 def json_reply(value: Any, status: int = 200) -> Reply:
     """A value as JSON."""
-    return Reply(msgspec.json.encode(value), "application/json", status)
+    return Reply(body=msgspec.json.encode(value), content_type="application/json", status=status)
 
 
 class Refused(Exception):

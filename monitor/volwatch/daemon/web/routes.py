@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from volwatch.daemon.metrics import Snapshot
-from volwatch.daemon.metrics.readings import Reader
+from volwatch.daemon.metrics.readings import AssetReader
 from volwatch.daemon.metrics.scrape import Scraper
 from volwatch.daemon.web.api.routes import Api
 from volwatch.daemon.web.page.board import Board
@@ -41,11 +41,11 @@ class Site:
         # The survey belongs to the first. A program's long searches must not hold up the page.
         shared, searches = Source(settings), Source(settings)
         questions = self._questions = Questions(settings)
-        scraper = Scraper(settings, snapshots, ready, Reader(settings).readings)
+        scraper = Scraper(settings, snapshots, ready, AssetReader(settings).readings)
         survey = Survey(settings)
         self._board = Board(survey)
-        api, chart = Api(settings.prefix, survey), Chart(settings.prefix, survey)
-        contributions = Contributions(settings.prefix, shared, questions)
+        api, chart = Api(settings.prefix, survey), Chart(settings, survey)
+        contributions = Contributions(questions)
 
         def reading(answer: Callable[[Any, Query], Any], source: Source = shared) -> Route:
             return lambda query: source.read(lambda redis: json_reply(answer(redis, query)))
@@ -60,12 +60,14 @@ class Site:
             "/api/v1/history": reading(api.history, searches),
             "/api/v1/breaks": reading(api.breaks, searches),
             "/api/v1/risk": lambda query: json_reply(questions.risk(api.positions(query))),
+            "/api/v1/covariance": lambda query: json_reply(questions.covariance(api.basket(query))),
             "/": _file(_STATIC / "index.html"),
             **{f"/page/{path.relative_to(_STATIC).as_posix()}": _file(path) for path in files},
             "/page/board": reading(self._board_and_health),
             "/page/history": reading(chart.newest),
             "/page/older": reading(chart.older),
             "/page/breaks": reading(chart.breaks),
+            "/page/scheduled": reading(chart.scheduled, searches),
             "/page/contributions": lambda query: json_reply(contributions.of(query)),
         }
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from volwatch.daemon.metrics import Snapshot
 from volwatch.daemon.web.api.answers import Error
-from volwatch.daemon.web.connections import Connections
+from volwatch.daemon.web.connections import HttpConnections
 from volwatch.daemon.web.hosts import Hosts
 from volwatch.daemon.web.reply import Query, Refused, Reply, json_reply
 from volwatch.daemon.web.routes import Site
@@ -86,7 +86,7 @@ class _Listener(ThreadingTCPServer):
         super().__init__((host, port), _Handler)
         self.site = site
         self.hosts = Hosts(settings, str(self.server_address[0]))
-        self.connections = Connections()
+        self.connections = HttpConnections()
         shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         shown = f"[{shown}]" if ":" in shown else shown
         self.url = f"http://{shown}:{self.server_address[1]}/"

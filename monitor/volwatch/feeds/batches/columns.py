@@ -81,9 +81,9 @@ def read(entries: Entries) -> Observations | None:
         return None
     are_times = (milliseconds >= FIRST_ID) & (milliseconds <= last_id(entries.clock_ms))
     return Observations(
-        names,
-        parsed.name_numbers,
-        values,
+        names=names,
+        asset_numbers=parsed.name_numbers,
+        values=values,
         is_price=np.full(count, keys.numbers[0] == b"price"),
         times=parsed.times,
         sources=_Ids(entries.data, ids),
@@ -96,12 +96,16 @@ def read(entries: Entries) -> Observations | None:
 def _keys_of(fields: Fields) -> _Keys | None:
     if b"asset" not in fields:
         is_trade = fields.keys() >= _TRADES and not fields.keys() & _NOT_TRADES
-        return _Keys([b"exchange", b"symbol"], [b"price"], [b"timestamp"]) if is_trade else None
+        if not is_trade:
+            return None
+        return _Keys(name=[b"exchange", b"symbol"], numbers=[b"price"], time=[b"timestamp"])
     values = [key for key in (b"price", b"return") if key in fields]
     if len(values) != 1 or fields.keys() & _NOT_OURS:
         return None
     optional = [key for key in _OPTIONAL if key in fields]
-    return _Keys([b"asset"], values + optional, [b"time"] if b"time" in fields else [])
+    return _Keys(
+        name=[b"asset"], numbers=values + optional, time=[b"time"] if b"time" in fields else []
+    )
 
 
 def _transcribed(
@@ -146,7 +150,7 @@ def _scanned(lines: bytes, count: int, keys: _Keys, first: Fields) -> _Parsed | 
     if found == scanner.ODD or (scanner.EPOCH in time_uses and times.min() < _FIRST_EPOCH):
         return None
     names = [lines[start:end] for start, end in spans[:found].tolist()]
-    return _Parsed(names, name_numbers, numbers, times)
+    return _Parsed(names=names, name_numbers=name_numbers, numbers=numbers, times=times)
 
 
 def _parsed_slowly(lines: bytes, count: int, keys: _Keys) -> _Parsed:

@@ -22,7 +22,7 @@ class ReplyReader:
         self._plain: Any = hiredis.Reader(**options)
         self._data = bytearray()
         # How far the next reply has been looked through, and how many values it still owes.
-        self._at, self._owed = 0, 1
+        self._at, self._unread = 0, 1
 
     def feed(self, buffer: bytearray, start: int, size: int) -> None:
         """Take more bytes from the server."""
@@ -31,12 +31,12 @@ class ReplyReader:
     def gets(self) -> Any:
         """The next reply, or False until all of it has come."""
         if self._data:
-            self._at, self._owed = skip(_codes(self._data), self._at, self._owed, _NO_ENDS)
-        if self._owed:
+            self._at, self._unread = skip(_codes(self._data), self._at, self._unread, _NO_ENDS)
+        if self._unread:
             return False
         reply = bytes(memoryview(self._data)[: self._at])
         del self._data[: self._at]
-        self._at, self._owed = 0, 1
+        self._at, self._unread = 0, 1
         if streams := _streams_in(reply):
             return streams
         self._plain.feed(reply)

@@ -16,15 +16,15 @@ UNLIKE = -1
 
 
 @entry
-def skip(data: Any, at: int, owed: int, ends: Any) -> tuple[int, int]:
-    """Pass over `owed` values from `at`, or as much of them as `data` holds so far.
+def skip(data: Any, at: int, remaining: int, ends: Any) -> tuple[int, int]:
+    """Pass over `remaining` values from `at`, or as much of them as `data` holds so far.
 
-    Returns where it got to, and how many values are owed from there. If `ends` is not empty, it
+    Returns where it got to, and how many values remain from there. If `ends` is not empty, it
     gets the end of each of the values.
     """
-    count = owed
+    count = remaining
     done = 0
-    while owed:
+    while remaining:
         size, end = 0, at + 1
         while end < len(data) and _byte(data, end) != _RETURN:
             size = (10 * size + _byte(data, end) - _ZERO) & _MOST_SIZE
@@ -39,11 +39,11 @@ def skip(data: Any, at: int, owed: int, ends: Any) -> tuple[int, int]:
             if after > len(data):
                 break
         at = after
-        owed += size - 1 if kind == _ARRAY and size > 0 else -1
-        if len(ends) and owed == count - done - 1:
+        remaining += size - 1 if kind == _ARRAY and size > 0 else -1
+        if len(ends) and remaining == count - done - 1:
             ends[done] = at
             done += 1
-    return at, owed
+    return at, remaining
 
 
 @entry

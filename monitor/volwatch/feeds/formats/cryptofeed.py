@@ -1,4 +1,7 @@
-"""The trades, tickers and candles that cryptofeed's Redis stream backends write."""
+"""The trades, tickers and candles that cryptofeed's Redis stream backends write.
+
+As of version 2.5.0. The time is `timestamp`, or else `receipt_timestamp`; a candle's is `stop`.
+"""
 
 from math import nan
 
@@ -31,8 +34,10 @@ def read(entry: Fields) -> Reading:
     time = _time(fields, "timestamp", "receipt_timestamp")
     if b"bid" in entry or b"ask" in entry:
         bid, ask = sides(fields.get(b"bid"), fields.get(b"ask"))
-        return Reading(asset, nan, True, time, bid=bid, ask=ask)
-    return Reading(asset, number(fields.get(b"price"), "price"), True, time)
+        return Reading(asset=asset, value=nan, is_price=True, time=time, bid=bid, ask=ask)
+    return Reading(
+        asset=asset, value=number(fields.get(b"price"), "price"), is_price=True, time=time
+    )
 
 
 def _candle(asset: str, fields: Fields) -> Reading:
@@ -45,7 +50,15 @@ def _candle(asset: str, fields: Fields) -> Reading:
     if not closed and b"stop" not in fields:
         raise PassedOver("a candle that is not closed, and has no stop")
     close, optional = number(fields.get(b"close"), "close"), optional_numbers(fields)
-    return Reading(asset, close, True, stop, at_end=True, optional=optional, forming=not closed)
+    return Reading(
+        asset=asset,
+        value=close,
+        is_price=True,
+        time=stop,
+        at_end=True,
+        optional=optional,
+        forming=not closed,
+    )
 
 
 def _time(fields: Fields, *choices: str) -> int:

@@ -14,10 +14,12 @@ from volwatch.feeds.values import (
     optional_numbers,
     sides,
 )
+from volwatch.records.announcements import Announcement, announcement_of
 from volwatch.records.observations import NO_TIME
 from volwatch.records.rejects import Reason, Refusal
 
 _VALUES = (b"price", b"return", b"bid", b"ask")
+_ANNOUNCED = ("asset", "scheduled", "time")
 _OWN_NAMES = {role: role for role in ("asset", "time", "price", "return", "bid", "ask")}
 
 
@@ -31,7 +33,9 @@ def read(fields: Mapping[bytes, Any], called: Mapping[str, str] = _OWN_NAMES) ->
     asset = name(fields.get(b"asset"), called["asset"])
     correct = b"correct" in fields and is_true(fields[b"correct"])
     optional = optional_numbers(fields)
-    reading = Reading(asset, nan, True, NO_TIME, optional=optional, correct=correct)
+    reading = Reading(
+        asset=asset, value=nan, is_price=True, time=NO_TIME, optional=optional, correct=correct
+    )
     try:
         _read_value(reading, fields, called)
     except Refusal:
@@ -41,6 +45,17 @@ def read(fields: Mapping[bytes, Any], called: Mapping[str, str] = _OWN_NAMES) ->
     reading.time = event_time(fields.get(b"time"), called["time"])
     reading.at_end = fields.get(b"stamp") in (b"end", "end")
     return reading
+
+
+def is_announcement(fields: Mapping[bytes, Any]) -> bool:
+    """Whether an entry says that something is `scheduled`, and gives no value."""
+    return b"scheduled" in fields and fields.keys().isdisjoint(_VALUES)
+
+
+def read_announcement(fields: Mapping[bytes, Any]) -> Announcement:
+    """The entry's announcement, or a `Refusal`."""
+    asset, kind, time = (name(fields.get(key.encode()), key) for key in _ANNOUNCED)
+    return announcement_of(asset, kind, time)
 
 
 def _read_value(reading: Reading, fields: Mapping[bytes, Any], called: Mapping[str, str]) -> None:

@@ -48,8 +48,16 @@ def read(fields: Fields) -> Reading:
     asset = name(data.get("instrument_id"), "instrument_id")
     if "bid_price" in data or "ask_price" in data:
         bid, ask = sides(data.get("bid_price"), data.get("ask_price"), ("bid_price", "ask_price"))
-        return Reading(asset, nan, True, time, bid=bid, ask=ask, series="quotes")
-    return Reading(asset, number(data.get("price"), "price"), True, time, series="trades")
+        return Reading(
+            asset=asset, value=nan, is_price=True, time=time, bid=bid, ask=ask, series="quotes"
+        )
+    return Reading(
+        asset=asset,
+        value=number(data.get("price"), "price"),
+        is_price=True,
+        time=time,
+        series="trades",
+    )
 
 
 def _bar(data: dict[str, Any], time: int) -> Reading:
@@ -58,4 +66,12 @@ def _bar(data: dict[str, Any], time: int) -> Reading:
     close = number(data.get("close"), "close")
     optional = optional_numbers({field.encode(): data.get(field) for field in CANDLE_PRICES})
     series = f"{'-'.join(kind[:3])[:_LONGEST_SERIES]} bars"
-    return Reading(asset, close, True, time, at_end=True, optional=optional, series=series)
+    return Reading(
+        asset=asset,
+        value=close,
+        is_price=True,
+        time=time,
+        at_end=True,
+        optional=optional,
+        series=series,
+    )

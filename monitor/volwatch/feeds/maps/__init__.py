@@ -4,6 +4,7 @@ import tomllib
 from functools import cache
 from importlib.resources import files
 
+from volwatch.feeds.maps.conditions import SETS_PRICE
 from volwatch.feeds.maps.field_map import FieldMap
 from volwatch.settings.field_map import VALUE_ROLES
 from volwatch.settings.intake import Intake
@@ -20,6 +21,8 @@ def named_maps() -> dict[str, dict[str, str]]:
 def paths_of(settings: Intake) -> dict[str, str]:
     """The map that the settings ask for: that of `feed`, with `field_map` laid over it."""
     shipped = dict(named_maps()[settings.feed]) if settings.feed else {}
+    if settings.feed in SETS_PRICE:
+        shipped["conditions"] = settings.feed
     if not settings.field_map.keys().isdisjoint(VALUE_ROLES):
         shipped.pop("price", None)
     if "start" in settings.field_map:

@@ -1,4 +1,12 @@
-"""Read an entry by a map: find each role's value, then read those as our own fields."""
+"""Read an entry by a map: find each role's value, then read those as our own fields.
+
+Paths that share an array walk it together, and parallel arrays are paired by index. A message's
+trades are read in the order of their times, and one bad trade does not cost the others.
+
+A time that is not mapped as `start` is judged by its last key. It is a candle's start if it is
+first in an array, is `s`, is `t` beside a `T`, or has a word such as `open`. It is the end if it is
+`e`, has a word such as `close`, or is in a map with `closed`, `open`, `high` or `low`.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -8,6 +16,7 @@ from operator import attrgetter
 from typing import Any
 
 from volwatch.feeds.formats import native
+from volwatch.feeds.maps.conditions import SETS_PRICE
 from volwatch.feeds.maps.paths import ABSENT, Documents, Path, Place
 from volwatch.feeds.values import (
     CANDLE_PRICES,
@@ -35,6 +44,9 @@ class FieldMap:
         roles = dict(roles)
         self._scale = Fraction(roles.pop("scale")) if "scale" in roles else None
         only = roles.pop("only", None)
+        # A named feed's trade, with its conditions, is the object that holds the price.
+        self._sets_price = SETS_PRICE.get(roles.pop("conditions", ""))
+        self._trade = Path(roles.get("price", "").rpartition(".")[0])
         stamped_at_start = "start" in roles
         if stamped_at_start:
             roles["time"] = roles.pop("start")
@@ -90,6 +102,10 @@ class FieldMap:
         return [*refusals, *_by_time(readings)]
 
     def _read_one(self, documents: Documents, place: Place, found: dict[bytes, Any]) -> Reading:
+        if self._sets_price:
+            trade = self._trade.find(documents, place)
+            if isinstance(trade, dict) and not self._sets_price(trade):
+                raise PassedOver("a trade whose conditions set no price")
         absent = []
         for role, path in self._paths.items():
             if (raw := path.find(documents, place)) is ABSENT:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from volwatch.files.cells.vocabulary import squash
-from volwatch.records.times import DAY, SECOND
+from volwatch.records.times import DAY, SECOND, format_time, parse_time
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch. Any unique start of one counts.
 _MONTHS = (
@@ -52,6 +52,8 @@ _FIELD = re.compile(r"\d+|[^\W\d_]+")
 _CLOCK_START = re.compile(
     r"(?:^|[ T,_]+)(?=\d\d?:\d\d)|(?<=\d{8})[ T_]*(?=(?:\d{4}|\d{6}|\d{9})(?!\d))"
 )
+# After a whole date, 16.00.00 is a time of day.
+_DOTTED_CLOCK = re.compile(r"\d[./-]\w{1,9}[./-]\d{1,4}[ T,]{1,3}(\d\d?\.\d\d(?:\.\d\d)?)(?!\d)")
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,:]?(?P<fraction>\d{1,9}))?)?"
     r" ?(?:(?P<half>[AP])\.?M\.?|UHR)? ?(?P<zone>[A-Z]{1,4})?"
@@ -60,12 +62,17 @@ _CLOCK = re.compile(
 _ZONE_NAME = re.compile(r"[ \[]([A-Z][A-Za-z]+(?:/[A-Z][\w+-]+){1,2}|Japan|Hongkong|Israel)\]?$")
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 ORDERS = ("dmy", "mdy", "ymd")
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00(\.0+)?)?$")
+# A quarter or a week, as pandas writes it.
+PERIOD = re.compile(r"(\d{4})-?Q([1-4])|(\d{4}-\d\d-\d\d)/\d{4}-\d\d-\d\d")
 
 
 def split_moment(text: str) -> tuple[str, str]:
     """The date and the time of day in a cell. Either may be empty."""
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
+    if dotted := "." in text and _DOTTED_CLOCK.search(text):
+        text = text[: dotted.start(1)] + dotted[1].replace(".", ":") + text[dotted.end(1) :]
     day, *clock = _CLOCK_START.split(text.strip(), maxsplit=1)
     return day, "".join(clock)
 
@@ -73,13 +80,14 @@ def split_moment(text: str) -> tuple[str, str]:
 def split_zone(text: str) -> tuple[str, str]:
     """A time without the zone that ends it, such as US/Eastern, and that zone's name if any."""
     found = _ZONE_NAME.search(text[-60:])
-    if found and _is_zone(found[1]):
+    if found and is_zone(found[1]):
         return text[: -len(found[0])].rstrip(), found[1]
     return text, ""
 
 
 @lru_cache(maxsize=256)
-def _is_zone(name: str) -> bool:
+def is_zone(name: str) -> bool:
+    """Whether a name is that of a time zone."""
     try:
         return bool(ZoneInfo(name))
     except (LookupError, ValueError, OSError):
@@ -100,8 +108,10 @@ def parse_date(text: str, order: str) -> int | None:
         text = text.zfill(len(text) + len(text) % 2)
         cuts = (-4, -2) if order == "ymd" else (2, 4)
         fields, text = [text[: cuts[0]], text[cuts[0] : cuts[1]], text[cuts[1] :]], ""
-    elif len(fields) == 2 and re.fullmatch(r"\d{4}([-/]\d\d|[Mm]\d\d?)|[^\W\d]+\.?[- ]\d{4}", text):
-        fields = [text[:4], text[5:], "1"] if text[0].isdigit() else [fields[0], "1", fields[1]]
+    elif fields and (numbers := re.fullmatch(r"(\d{4})(?:[-/](\d\d)|[- ]?[Mm](\d\d?))", text)):
+        fields = [numbers[1], numbers[2] or numbers[3], "1"]
+    elif len(fields) == 2 and re.fullmatch(r"[^\W\d]+\.?[- ]\d{4}", text):
+        fields = [fields[0], "1", fields[1]]
     if len(fields) != 3:
         return None
     if len(fields[0]) == 4 and fields[0].isdecimal():
@@ -116,6 +126,19 @@ def parse_date(text: str, order: str) -> int | None:
     except (ValueError, OverflowError):
         return None
     return (moment.toordinal() - _EPOCH_DAY) * DAY
+
+
+def without_midnight(text: str) -> str:
+    """A date that was stored as the time of its midnight, as the date alone."""
+    if re.fullmatch(r"1\d{9}(000){0,3}|\d{9}000", text) and not (time := parse_time(text)) % DAY:
+        return str(format_time(time))[:10]
+    return _MIDNIGHT.sub("", text)
+
+
+def period_start(text: str) -> str:
+    """The first day of a `PERIOD`. Any other text stays as it is."""
+    period = PERIOD.fullmatch(text)
+    return (period[3] or f"{period[1]}-{3 * int(period[2]) - 2:02}-01") if period else text
 
 
 @lru_cache(maxsize=4096)

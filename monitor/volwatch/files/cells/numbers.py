@@ -70,7 +70,7 @@ def parse_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
     values = []
     for cell in cells:
         try:
-            values.append(float(cell if decimal == "point" else cell.replace(",", ".")))
+            values.append(float((cell if decimal == "point" else cell.replace(",", ".")) or "nan"))
         except ValueError:
             values.append(parse_number(cell, decimal))
     return np.array(values, np.float64)

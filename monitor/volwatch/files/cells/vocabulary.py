@@ -45,7 +45,7 @@ _NAMES = {
         symbole simbolo тикер 代码 股票代码""",
     # These name an asset only in a file where they vary.
     "label": """name code stock security company series seriesid id market product coin currency
-        country wertpapier aktie nom nombre nome 名称""",
+        country wertpapier aktie nom nombre nome 名称 level0 level1""",
     "open": """open openprice priceopen opening openingprice pxopen opnprc openprc prcod erster
         eroffnung eroffnungskurs ouverture ouv apertura abertura otwarcie acilis открытие откр 开盘
         开盘价 開盤價 始値 시가""",
@@ -72,18 +72,33 @@ _NAMES = {
 }
 PRICE_ROLES = ("adjusted", "close", "last", "price", "mid")
 CANDLE = ("open", "high", "low")
-BAR_ROLES = (*CANDLE, *(f"adjusted_{part}" for part in CANDLE))
+SIDES = ("bid", "ask", "mid")
+VALUE_ROLES = (*PRICE_ROLES, "terse", "bid", "ask", "return")
+BAR_ROLES = (*CANDLE, *(f"{of}_{part}" for of in ("adjusted", *SIDES) for part in CANDLE))
 # What may make a price jump. Each becomes `adjust` where it does.
 ACTIONS = ("split", "factor", "dividend")
 # The keys of JSON interfaces, which count only together.
 LETTERS = {"t": "time", "o": "open", "h": "high", "l": "low", "c": "close", "p": "price"}
 TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "average", "mean"}
 
-_MEANINGS = {
-    word: (role, rank)
-    for role, words in _NAMES.items()
-    for rank, word in enumerate(unicodedata.normalize("NFKD", words).split())
-} | {name.replace("_", ""): (name, -1) for name in OPTIONAL_NUMBERS}
+# One side's candle, as in bid.o, AskHigh and closePrice.bid. Its close is that side's price.
+_OF_A_SIDE = {
+    word: (side if part == "close" else f"{side}_{part}", 0)
+    for side in SIDES
+    for part in (*CANDLE, "close")
+    for word in (side + part[0], side + part, part + side, f"{part}price{side}")
+}
+_MEANINGS = (
+    _OF_A_SIDE
+    | {
+        word: (role, rank)
+        for role, words in _NAMES.items()
+        for rank, word in enumerate(unicodedata.normalize("NFKD", words).split())
+    }
+    | {name.replace("_", ""): (name, -1) for name in OPTIONAL_NUMBERS}
+)
+_ZONE = re.compile(r"time_?\s?zone|(^|_)tz$", re.IGNORECASE)
+_LEVEL = re.compile(r"""'([^']*)'|"([^"]*)"|(-?\d[\d.]*(?=[,)]))""")
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 _NUMBERING = re.compile(r"^\d\w?\.\s")
 _UNITS = re.compile(r"[\s_.]+(in[\s_])?(utc|gmt|[mun]?s|usdt?|eur|gbp|chf|jpy|pct|percent)$")
@@ -94,7 +109,7 @@ _STATISTICS = {
     *("assets", "aum", "oi", "interest", "ratio", "pe", "pb", "eps", "yield", "duration", "beta"),
     *("spread", "volatility", "iv", "count", "size", "score", "weight", "strike", "avg", "average"),
 }
-_FIELDS = (*PRICE_ROLES, *BAR_ROLES, *ACTIONS, *OPTIONAL_NUMBERS, "return", "other")
+FIELDS = (*PRICE_ROLES, *BAR_ROLES, *ACTIONS, *OPTIONAL_NUMBERS, "bid", "ask", "return", "other")
 
 
 def squash(name: str) -> str:
@@ -123,12 +138,25 @@ def known(names: list[str]) -> int:
     return len({meaning(name)[0] for name in names if len(name) < 60} - {""})
 
 
+def names_a_zone(name: str) -> bool:
+    """Whether a column or a key of this name states a time zone."""
+    return bool(_ZONE.search(name))
+
+
+def levels_of(name: str) -> list[str]:
+    """The levels of a name that Python wrote as a tuple, such as ('Close', 'SPY'); else none."""
+    if not (name.startswith("(") and name.endswith(")") and "," in name):
+        return []
+    levels = _LEVEL.findall(re.sub(r", tz='[^']*'", "", name))
+    return list(map("".join, levels)) if len(levels) > 1 else []
+
+
 def split_ticker(name: str) -> tuple[str, str] | None:
-    """The ticker and the field of a name such as AAPL.Close, Adj Close_MSFT or ('Close', 'SPY')."""
+    """The ticker and the field of a name such as AAPL.Close, Adj Close_MSFT or (Close, SPY)."""
     cuts = [gap.span() for gap in re.finditer(r"['\s._:,]+", name)][:8]
     pairs = [(name[:start], name[end:]) for start, end in cuts]
     # The longest field first, so that "X Adj Close" is not the close of "X Adj".
     for ticker, field in [*pairs, *((right, left) for left, right in reversed(pairs))]:
-        if meaning(field)[0] in _FIELDS and squash(ticker):
+        if meaning(field)[0] in FIELDS and squash(ticker):
             return ticker.strip("(') "), field
     return None

@@ -11,6 +11,7 @@ from volwatch.files.cells.numbers import is_missing, parse_numbers
 from volwatch.files.cells.vocabulary import squash
 from volwatch.files.sources.table import Row
 from volwatch.records.errors import InputError
+from volwatch.terminal.notes import listed
 
 _ENOUGH_TO_JUDGE = 250
 
@@ -86,12 +87,6 @@ class Header:
         if name.isdecimal() and len(name) < 10 and 1 <= int(name) <= len(self.columns):
             return self.columns[int(name) - 1]
         raise InputError(f"{flag}: there is no column {name!r}, only {listed(self.columns)}")
-
-
-def listed(things: list, most: int = 8) -> str:
-    """The first few of some things, for a message."""
-    rest = f" and {len(things) - most:,} more" if len(things) > most else ""
-    return ", ".join(map(str, things[:most])) + rest
 
 
 def cell_at(row: Row, index: int) -> str:

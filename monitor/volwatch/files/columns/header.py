@@ -3,11 +3,12 @@
 import re
 from collections import Counter
 
-from volwatch.files.cells.vocabulary import known, meaning
-from volwatch.files.columns.column import Column, Header, cell_at, listed
-from volwatch.files.columns.roles import assign_roles, split_names, take_tickers
+from volwatch.files.cells.vocabulary import BAR_ROLES, VALUE_ROLES, known, meaning
+from volwatch.files.columns.column import Column, Header, cell_at
+from volwatch.files.columns.roles import assign_roles, fold_sides, split_names, take_tickers
 from volwatch.files.sources.table import Row, TextTable, kind_of
 from volwatch.records.errors import InputError
+from volwatch.terminal.notes import listed
 
 # Numbers that run into each other, or a date that runs into a name.
 _PACKED = re.compile(r"(?<![.\d])(\d{30}|0\d{17})|^\d{8,}[A-Z]{3}")
@@ -36,9 +37,16 @@ def find_header(table: TextTable) -> Header:
             f"{listed(rows[-1])[:80]!r}); if there are some, give --separator or --encoding"
         )
     names = [] if at is None else _aligned(rows[at], kinds, rows[start])
+    if names and _has_spare_fields(names, kinds, rows[start:], table.separator):
+        names = [*names, *[""] * (len(kinds) - len(names))]
     kinds = [*kinds, *["missing"] * len(names)][: len(names) or len(kinds)]
     columns = [
-        Column(j, names[j] if names else "", kind, [cell_at(row, j) for row in rows[start:]])
+        Column(
+            index=j,
+            name=names[j] if names else "",
+            kind=kind,
+            cells=[cell_at(row, j) for row in rows[start:]],
+        )
         for j, kind in enumerate(kinds)
     ]
     assign_roles(columns)
@@ -47,12 +55,19 @@ def find_header(table: TextTable) -> Header:
     beside = [i for i in (at + 1, at - 1, at + 2, at - 2, at - 3) if 0 <= i < start]
     tickers = next((i for i in beside if take_tickers(columns, rows[i])), None)
     split_names(columns)
+    fold_sides(columns)
     passed = [
         (table.sample_lines[i], rows[i])
         for i in range(at + 1, start)
         if i != tickers and not _take_time_name(columns, rows[i])
     ]
-    return Header(columns, table.sample_lines[start], rows[at], rows[:at], passed)
+    return Header(
+        columns=columns,
+        first_line=table.sample_lines[start],
+        names=rows[at],
+        above=rows[:at],
+        passed=passed,
+    )
 
 
 def is_heading(row: Row) -> bool:
@@ -133,7 +148,8 @@ def _header_row(rows: list[Row], kinds: list[str], start: int) -> int | None:
         if words or (len(row) >= len(kinds) - 1 and any(row[min(1, len(kinds) - 1) :])):
             # A blank corner marks the header of a data frame; notes below it may have one too.
             corner = not row[0]
-            timed = any(meaning(cell)[0] == "time" for cell in row)
+            # A time's name alone in its row is the last line of such a header.
+            timed = any(meaning(cell)[0] == "time" for cell in row) and any(row[1:])
             fits = len(row) >= len(kinds) - 1
             scores[i] = (fits, max(words + timed, 1.5 * corner), -i if corner or i > start else i)
     return max(scores, key=scores.__getitem__, default=None)
@@ -148,6 +164,23 @@ def _aligned(names: Row, kinds: list[str], first: Row) -> Row:
         if kinds.index("date") == (timed[0] + 1 if timed else 0):
             return ["", *names]
     return names
+
+
+def _has_spare_fields(names: Row, kinds: list[str], rows: list[Row], separator: str) -> bool:
+    """Whether the rows end in fields without names, rather than having a cell that fell in two."""
+    if len(names) >= len(kinds) or set(kinds[len(names) :]) == {"missing"}:
+        return False
+    for name, kind in zip(names, kinds, strict=False):
+        role = meaning(name)[0]
+        if role in (*VALUE_ROLES, *BAR_ROLES) and kind not in ("number", "missing"):
+            return False
+    if separator != ",":
+        return separator != " "
+    text = "\n".join(map(",".join, rows[:100]))
+    in_thousands = len(re.findall(r"(?m)(?:^|,)-?\d{1,3},\d{3}\b", text)) > len(rows[:100]) / 2
+    # A point before three digits may be the thousands mark beside a decimal comma.
+    has_points = re.search(r"(?m)(?:^|,)-?\d*\.(?!\d{3}\b)\d+(?:,|$)", text)
+    return bool(has_points) and not in_thousands
 
 
 def _take_time_name(columns: list[Column], row: Row) -> bool:

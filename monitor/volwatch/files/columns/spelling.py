@@ -22,6 +22,7 @@ SPELLINGS = {
     "years": "years",
     "months": "year and month",
     "hours": "year first, to the hour",
+    "periods": "the first days of periods",
 }
 _MONTH = r"(18|19|20)\d\d(0[1-9]|1[0-2])"
 _TWO_DIGITS_OF_HOURS = r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([01]\d|2[0-3])"

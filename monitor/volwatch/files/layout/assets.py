@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from itertools import combinations
 
-from volwatch.files.columns.column import Column, Header, listed
+from volwatch.files.columns.column import Column, Header
 from volwatch.records.errors import InputError
 from volwatch.settings import Settings
+from volwatch.terminal.notes import listed
 
 _MOSTLY_DISTINCT = 0.7
 

@@ -6,19 +6,21 @@ from itertools import pairwise
 
 from volwatch.files.cells.vocabulary import BAR_ROLES, meaning, squash
 from volwatch.files.columns.behaviour import follows, nature
-from volwatch.files.columns.column import Column, Header, cell_at, listed
+from volwatch.files.columns.column import Column, Header, cell_at
 from volwatch.files.layout import assets
 from volwatch.files.layout.companions import add_companions
+from volwatch.files.layout.plausibility import take_back_returns
 from volwatch.files.layout.times import counts_time, given_time_columns, time_columns
 from volwatch.files.layout.values import (
     NOT_VALUES,
-    Series,
+    ValueColumn,
     one_asset_each,
     other_prices,
     value_series,
 )
 from volwatch.records.errors import InputError
 from volwatch.settings import Settings
+from volwatch.terminal.notes import listed
 
 
 @dataclass
@@ -28,7 +30,7 @@ class Block:
     columns: list[Column]
     times: list[Column]
     names: list[Column]
-    series: list[Series]
+    series: list[ValueColumn]
 
     @property
     def ignored(self) -> list[Column]:
@@ -77,12 +79,14 @@ def _block(
         names = assets.given_asset_columns(header, settings.asset_column)
     else:
         names = assets.asset_columns(others, times, varies)
-    block = Block(columns, times, names, [])
+    block = Block(columns=columns, times=times, names=names, series=[])
     if times:
         candidates = [column for column in block.possible_names if column not in chosen]
         moments = assets.moments_of([*times, *names])
         assets.refuse_missed_assets(candidates, moments, names, settings)
     free = [column for column in columns if column not in times and column not in names]
+    if settings.values != "return":
+        take_back_returns(free, names)
     if chosen:
         block.series = one_asset_each(chosen, settings)
     else:

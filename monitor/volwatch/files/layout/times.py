@@ -4,7 +4,7 @@ from statistics import median_low
 
 import numpy as np
 
-from volwatch.files.cells.dates import split_moment
+from volwatch.files.cells.dates import PERIOD, split_moment, without_midnight
 from volwatch.files.columns.column import Column, Header
 from volwatch.files.columns.spelling import SERIALS, YEAR_2100, compact_spelling
 from volwatch.records.errors import InputError
@@ -26,6 +26,7 @@ def time_columns(columns: list[Column]) -> list[Column]:
     clocks = [c for c in [*named, *filled] if c.kind == "clock" and c.role != "split"]
     moments = [c for c in named if c.kind in ("date", "number")]
     moments += [c for c in filled if c.kind == "date" and c not in moments]
+    moments += [c for c in filled if _names_periods(c)]
     calendar = [c for role in ("year", "month", "day") for c in filled if c.role == role]
     if len(calendar) == 3 and not moments:
         return calendar
@@ -70,7 +71,9 @@ def counts_time(column: Column) -> bool:
     if middle > (1e3 if expected else 1e4) and compact_spelling(column):
         return bool(ordered or len(set(values.tolist())) > 9)
     if expected:
-        return bool(ordered and (recent or daily))
+        # In a long table, the times start over with each asset.
+        shared = not column.name and 1 < len(set(values.tolist())) <= len(values) / 2
+        return bool((ordered and (recent or daily)) or (shared and recent))
     weekends = daily and np.sum(np.abs(steps) == 3) > len(steps) / 8
     return bool(ordered and len(values) > 4 and (weekends or (recent and steps.any())))
 
@@ -104,6 +107,12 @@ def _mentions_years(column: Column) -> bool:
     return distinct and column.holds(rf"({around}\D)?(19|20)\d\d(\D{around})?")
 
 
+def _names_periods(column: Column) -> bool:
+    """Quarters and weeks label all sorts of things, so the name must say that they are times."""
+    says_so = column.role == "time" or column.name.lower() in ("", "period", "quarter", "week")
+    return says_so and column.kind == "text" and column.holds(PERIOD.pattern)
+
+
 def _is_period(column: Column) -> bool:
     """The name stands for a date as often as for the length of a bar."""
     return column.name.lower() == "period"
@@ -111,7 +120,9 @@ def _is_period(column: Column) -> bool:
 
 def _is_bare_date(column: Column) -> bool:
     if column.kind == "date":
-        return not any(split_moment(cell)[1] for cell in column.cells[:50])
+        return not any(split_moment(without_midnight(cell))[1] for cell in column.cells[:50])
+    if all(without_midnight(cell) != cell for cell in column.cells[:50]):
+        return True
     if column.holds(r"\d{6}"):
         return "dat" in column.name.lower()
     return column.holds(r"(18|19|20)\d\d[01]\d[0-3]\d")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from volwatch.files.cells.vocabulary import ACTIONS
 from volwatch.files.spool import Records, Spool
+from volwatch.records.observations import NO_TIME
 from volwatch.records.times import for_the_eye, format_times
 from volwatch.terminal.notes import counted
 
@@ -99,6 +100,7 @@ def _survey(spool: Spool) -> tuple[list[_Event], Floats]:
     total, moves = np.full(count, _USUAL_MOVE), np.ones(count)
     waiting: dict[int, dict[str, float]] = {}
     levels: dict[int, float] = {}
+    told: dict[tuple[int, str], tuple[int, float]] = {}
     events = []
     for place, records, last in _moves(spool):
         priced = _is_priced(records)
@@ -108,7 +110,12 @@ def _survey(spool: Spool) -> tuple[list[_Event], Floats]:
         for i in np.flatnonzero(listed | concerned).tolist():
             record, asset = records[i], int(records["asset"][i])
             for kind in kinds:
-                _gather(waiting.setdefault(asset, {}), kind, float(record[kind]), levels, asset)
+                own, cell = waiting.setdefault(asset, {}), (record["time"], float(record[kind]))
+                # A row that is given again tells of the same event.
+                is_told = told.get((asset, kind)) == cell and cell[0] != NO_TIME
+                if cell[1] > 0 and not (is_told and (kind in own or not priced[i])):
+                    told[asset, kind] = cell
+                    _gather(own, kind, cell[1], levels, asset)
             if priced[i] or not waiting[asset]:
                 for kind, size in waiting.pop(asset).items():
                     plain[i] = False
@@ -125,8 +132,6 @@ def _gather(
     waiting: dict[str, float], kind: str, size: float, levels: dict[int, float], asset: int
 ) -> None:
     """Add one cell to what waits for the asset's next price."""
-    if not size > 0:
-        return
     if kind == "dividend":
         waiting[kind] = waiting.get(kind, 0.0) + size
         return

@@ -9,7 +9,7 @@ from volwatch.records.times import DAY
 _HALF_CENTURY = 18_262 * DAY
 
 
-class _Run:
+class _TimeSteps:
     """The steps in time of one asset's rows. A wrap is a step of over half a century."""
 
     def __init__(self) -> None:
@@ -42,12 +42,12 @@ def in_their_centuries(spool: Spool, by_asset: bool) -> tuple[Spool, list[str]]:
 
     Unless `by_asset`, all assets share one column of dates.
     """
-    runs: dict[int, _Run] = {}
+    runs: dict[int, _TimeSteps] = {}
     for records in spool.as_added():
         keys = records["asset"] * by_asset
         order = np.argsort(keys, kind="stable")
         for own in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
-            run = runs.setdefault(int(keys[own[0]]), _Run())
+            run = runs.setdefault(int(keys[own[0]]), _TimeSteps())
             run.extend(records["time"][own], records["line"][own])
     spans = [runs[key].too_late() if key in runs else range(0) for key in range(len(spool.assets))]
     if not any(spans):

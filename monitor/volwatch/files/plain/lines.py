@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from volwatch.files.rows.converter import Converter, Parsed
+from volwatch.files.rows.converter import Parsed, RowConverter
 from volwatch.files.sources.table import Row
 from volwatch.records import scanner
 from volwatch.records.observations import NO_TIME, numbered
@@ -14,7 +14,7 @@ from volwatch.records.observations import NO_TIME, numbered
 class PlainReader:
     """Reads the columns that `converter` does, from lines of `width` fields."""
 
-    def __init__(self, separator: str, width: int, converter: Converter) -> None:
+    def __init__(self, separator: str, width: int, converter: RowConverter) -> None:
         self._separator, self._converter = separator, converter
         block, clock = converter.block, converter.clock
         self._uses = np.full(width, scanner.IGNORED)

@@ -1,7 +1,7 @@
 """Read the times of a file's rows."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from decimal import Decimal
 
@@ -10,13 +10,18 @@ from numpy.typing import NDArray
 
 from volwatch.files.cells.dates import (
     ORDERS,
+    PERIOD,
     date_fields,
+    is_zone,
     parse_clock,
     parse_date,
+    period_start,
     split_moment,
     split_zone,
+    without_midnight,
 )
 from volwatch.files.cells.numbers import is_missing
+from volwatch.files.cells.vocabulary import names_a_zone
 from volwatch.files.cells.zone import Zone
 from volwatch.files.columns.column import Column, Header, cell_at
 from volwatch.files.columns.spelling import (
@@ -27,7 +32,7 @@ from volwatch.files.columns.spelling import (
     fixed_unit,
     number_format,
 )
-from volwatch.files.sources.table import Row, TextTable
+from volwatch.files.sources.table import Row
 from volwatch.records.observations import NO_TIME
 from volwatch.records.times import DAY, SECOND, epoch_unit, in_range, parse_time
 from volwatch.settings import Settings
@@ -41,7 +46,7 @@ _PLAIN_UTC = re.compile(
 
 
 class Clock:
-    """Reads the times of a file's rows.
+    """Reads the times of a file's rows. It looks into the `chunks` only if a sample leaves doubt.
 
     Attributes
     ----------
@@ -51,12 +56,14 @@ class Clock:
         One of `SPELLINGS`, and the nanoseconds in an epoch number where its size does not tell.
     zone
         The zone of times that name none, unless it is UTC.
+    zone_column
+        The column that states the zone of such times, if one does and no flag overrules it.
     has_short_years
         Whether the century had to be guessed.
     """
 
     def __init__(
-        self, columns: list[Column], table: TextTable, header: Header, settings: Settings
+        self, columns: list[Column], chunks: Iterable[list[Row]], header: Header, settings: Settings
     ) -> None:
         self._indices = [column.index for column in columns]
         # A time of day as a number has lost its leading zeros: 930, 93000 or 93000250.
@@ -76,9 +83,10 @@ class Clock:
                 self.format = compact
             elif not compact and not self.format:
                 self.format = number_format(columns[0], sample)
+        if columns[0].present and columns[0].holds(PERIOD.pattern):
+            self.format = "periods"
         if not self.format:
-            chunks = table.chunks(header.first_line)
-            self.format = date_order(sample, (t for _, rows in chunks for t in self.texts(rows)))
+            self.format = date_order(sample, (t for rows in chunks for t in self.texts(rows)))
         self.unit = fixed_unit(sample) if self.format == "epoch" else None
         self._parse: Callable[[str], tuple[int, bool]] = {
             "epoch": self._epoch,
@@ -86,15 +94,21 @@ class Clock:
             "years": lambda text: self._written(f"{text}-01-01"),
             "months": self._month,
             "hours": self._hour,
+            "periods": lambda text: self._written(period_start(text)),
         }.get(self.format, self._written)
         self.has_short_years = self.format in ORDERS and any(map(_has_short_year, sample[:20]))
         self.note = f"{' + '.join(map(str, columns))} ({SPELLINGS[self.format]}"
-        self.zone = None
+        self.zone = self.zone_column = None
         self._local = [time for time, fixed in map(self._read, sample) if not fixed]
         self._zones: dict[str, Zone] = {}
         if any(time % DAY for time in self._local) and not all(zone for _, zone in zoned):
             name = settings.file_timezone or settings.timezone
-            self.note += f"; no zone given, so {name}: --file-timezone changes that"
+            if not settings.file_timezone:
+                self.zone_column = next(filter(_states_zones, header.columns), None)
+            stated = (
+                self.zone_column and f"on the clock of {self.zone_column.present[0]}, as stated"
+            )
+            self.note += f"; {stated or f'no zone given, so {name}'}: --file-timezone changes that"
             self.zone = None if name == "UTC" else Zone(name, self._local)
         self.note += ")"
 
@@ -103,10 +117,12 @@ class Clock:
         cells = [[cell_at(row, index).strip() for row in rows] for index in self._indices]
         return cells[0] if len(cells) == 1 else list(map(self._joined, zip(*cells, strict=True)))
 
-    def times(self, texts: list[str], assets: list[str]) -> NDArray[np.int64]:
-        """Nanoseconds since the epoch, or `NO_TIME` for a text that cannot be read."""
-        if self._names_zones:
-            return np.array(list(map(self._in_own_zone, texts, assets)), np.int64)
+    def times(self, rows: list[Row], assets: list[str]) -> NDArray[np.int64]:
+        """Nanoseconds since the epoch, or `NO_TIME` for a time that cannot be read."""
+        texts, column = self.texts(rows), self.zone_column
+        if self._names_zones or column:
+            stated = [row[column.index].strip() if column else "" for row in rows]
+            return np.array(list(map(self._in_own_zone, texts, assets, stated)), np.int64)
         if not self.zone and all(map(_PLAIN_UTC.fullmatch, texts)):
             with suppress(ValueError):
                 return np.array([text.rstrip("Z") for text in texts], "datetime64[ns]").view(
@@ -118,8 +134,14 @@ class Clock:
             return np.array([t if fixed else zone.utc(t, a) for (t, fixed), a in pairs], np.int64)
         return np.array([time for time, _ in read], np.int64)
 
-    def _in_own_zone(self, text: str, asset: str) -> int:
+    def dates(self, rows: list[Row]) -> list[int]:
+        """Midnight UTC for a bare date, or a midnight that names no zone; otherwise `NO_TIME`."""
+        read = map(self._read, self.texts(rows))
+        return [NO_TIME if fixed or time % DAY else time for time, fixed in read]
+
+    def _in_own_zone(self, text: str, asset: str, stated: str) -> int:
         text, name = split_zone(text)
+        name = name or (stated if is_zone(stated) else "")
         time, fixed = self._read(text)
         if name and name not in self._zones:
             self._zones[name] = Zone(name, self._local)
@@ -130,10 +152,13 @@ class Clock:
         if len(cells) != 2 or self._by_month:
             return "-".join(cells) + "-1" * self._by_month
         hourly = self._by_hour and cells[1].isdecimal() and len(cells[1]) <= 2
-        return f"{cells[0]} {cells[1] + ':00' if hourly else self._padded(cells[1])}"
+        day = without_midnight(cells[0])
+        return f"{day} {cells[1] + ':00' if hourly else self._padded(cells[1])}"
 
     def _padded(self, clock: str) -> str:
         whole, point, fraction = clock.partition(".")
+        if "." in fraction and whole.isdecimal():
+            return clock.replace(".", ":", 2)
         if not whole.isdecimal():
             # Without its time of day, a row must not pass for midnight.
             return clock or "?"
@@ -181,6 +206,10 @@ class Clock:
     def _serial(self, text: str) -> tuple[int, bool]:
         # A day number is rounded in print, so it is good to the second at best.
         return round((exact(text) - _SERIAL_OF_EPOCH) * 86_400) * SECOND, False
+
+
+def _states_zones(column: Column) -> bool:
+    return names_a_zone(column.name) and bool(column.present) and is_zone(column.present[0])
 
 
 def _has_short_year(text: str) -> bool:

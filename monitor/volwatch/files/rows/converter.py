@@ -12,7 +12,7 @@ from volwatch.files.cells.numbers import is_missing, parse_numbers, parse_ratios
 from volwatch.files.cells.vocabulary import ACTIONS, CANDLE
 from volwatch.files.columns.column import Column
 from volwatch.files.layout.blocks import Block
-from volwatch.files.layout.values import Series
+from volwatch.files.layout.values import ValueColumn
 from volwatch.files.rows.clock import Clock
 from volwatch.files.sources.table import Row
 from volwatch.files.spool import Records, Spool
@@ -53,7 +53,7 @@ class Omissions:
         self.skipped.add(reason, line, repr(self._separator.join(cells)[:60]), count)
 
 
-class Converter:
+class RowConverter:
     """Reads the columns of `block`. `titles` are the lines above the header."""
 
     def __init__(
@@ -83,7 +83,7 @@ class Converter:
             names = [".".join(filter(None, each)) for each in zip(*parts, strict=True)]
         times = np.full(len(rows), NO_TIME)
         if self.clock:
-            times = self.clock.times(self.clock.texts(rows), names)
+            times = self.clock.times(rows, names)
         numbers = {}
         for column in self.numeric:
             parse = parse_ratios if column.role == "split" else parse_numbers
@@ -141,7 +141,7 @@ class Converter:
             self._omissions.skip(reason, parsed.lines[i], row)
         return named & (parsed.times != NO_TIME)
 
-    def _values(self, series: Series, parsed: Parsed) -> Floats:
+    def _values(self, series: ValueColumn, parsed: Parsed) -> Floats:
         """The series' values, with NaN for each that is missing, a code or not finite."""
         sides = [parsed.numbers[column] for column in series.columns]
         values = sides[0]
@@ -166,11 +166,13 @@ class Converter:
         return np.where(bad, np.nan, middles)
 
     def _companion(
-        self, series: Series, role: str, parsed: Parsed, present: NDArray[np.bool_]
+        self, series: ValueColumn, role: str, parsed: Parsed, present: NDArray[np.bool_]
     ) -> Floats:
         """A column beside the value, with NaN where it says nothing or cannot be right."""
         column = series.companions[role]
         numbers = parsed.numbers[column]
+        if role in series.ask_candle:
+            numbers = self._midpoints(numbers, parsed.numbers[series.ask_candle[role]])
         sound = np.abs(numbers) <= MAX_SIZE
         if role not in CANDLE:
             sound &= numbers >= 0
@@ -189,8 +191,9 @@ class Converter:
         good = ~np.isnan(values)
         series = self.block.series
         if self._wide:
-            for i, j in np.argwhere(~good & usable[:, None]).tolist():
-                self._explain(parsed, i, series[j : j + 1])
+            lost = ~good & usable[:, None]
+            for i in np.flatnonzero(lost.any(axis=1)).tolist():
+                self._explain_wide(parsed, i, [series[j] for j in np.flatnonzero(lost[i]).tolist()])
         else:
             # A row holds a price or a return, as an entry does.
             single = good[:, 0] if len(series) == 1 else good.sum(axis=1) == 1
@@ -199,7 +202,16 @@ class Converter:
             usable = usable & single
         return good & usable[:, None]
 
-    def _explain(self, parsed: Parsed, i: int, series: list[Series]) -> None:
+    def _explain_wide(self, parsed: Parsed, i: int, series: list[ValueColumn]) -> None:
+        """Most of a wide table may be empty, so a row's empty cells are counted at once."""
+        row = parsed.row_at(i)
+        filled = [one for one in series if row[one.columns[0].index] or len(one.columns) > 1]
+        if len(filled) < len(series):
+            self._omissions.skip("missing value", parsed.lines[i], [""], len(series) - len(filled))
+        for one in filled:
+            self._explain(parsed, i, [one])
+
+    def _explain(self, parsed: Parsed, i: int, series: list[ValueColumn]) -> None:
         columns = [column for one in series for column in one.columns]
         cells = [parsed.row_at(i)[column.index] for column in columns]
         present = list(compress(columns, (not is_missing(cell) for cell in cells)))

@@ -6,18 +6,18 @@ from itertools import compress
 from volwatch.files.cells.vocabulary import TOTALS
 from volwatch.files.columns.column import Header
 from volwatch.files.plain import plain_reader
-from volwatch.files.rows.converter import Converter, Omissions
+from volwatch.files.rows.converter import Omissions, RowConverter
 from volwatch.files.rows.tables import Headings
 from volwatch.files.sources.table import Row, TextTable, is_blank
 from volwatch.files.spool import Records, Spool
 from volwatch.records.observations import NO_TIME
 
 
-class Intake:
+class SpoolFiller:
     """Fills `spool`. `ending` is a note on where reading stopped, if that was before the end."""
 
     def __init__(
-        self, table: TextTable, header: Header, converters: list[Converter], omissions: Omissions
+        self, table: TextTable, header: Header, converters: list[RowConverter], omissions: Omissions
     ) -> None:
         blocks = [converter.block for converter in converters]
         self.spool = Spool({role: 0 for b in blocks for one in b.series for role in one.companions})
@@ -78,7 +78,7 @@ class Intake:
             self._skip_headings()
             self.spool.add(records)
 
-    def _records(self, converter: Converter, lines: Sequence[int], rows: list[Row]) -> Records:
+    def _records(self, converter: RowConverter, lines: Sequence[int], rows: list[Row]) -> Records:
         if len(converter.block.columns) < len(self._header.columns):
             # One block may end before another.
             own = slice(converter.block.columns[0].index, converter.block.columns[-1].index + 1)

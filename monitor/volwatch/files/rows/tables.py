@@ -1,4 +1,8 @@
-"""Tell where a table ends and another begins below it."""
+"""Tell where a table ends and another begins below it.
+
+Only the first is read. The same header again, as in files that were joined, goes on with the table,
+unless the rows below give other values for the same times.
+"""
 
 import numpy as np
 

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import unicodedata
 from collections.abc import Iterator
 
 from volwatch.files.cells.vocabulary import known
@@ -35,6 +36,8 @@ class TextSource:
         Its first characters.
     note
         What the user should know of how it was read, or nothing.
+    is_guessed
+        Whether its encoding is a legacy code page that nothing declared.
     typed
         Whether it was written out from typed cells, so that a point is a decimal point.
     named, first_line
@@ -56,7 +59,8 @@ class TextSource:
         self.first_line = 0 if named else 1
         head = content.read(0, _BLOCK)
         self.encoding = encoding or _encoding(head)
-        if not encoding and self.encoding in _CODE_PAGES:
+        self.is_guessed = not encoding and self.encoding in _CODE_PAGES
+        if self.is_guessed:
             self.note = f"not UTF-8, so {self.encoding} (--encoding changes that)"
         self.start = head[:1024].decode(self.encoding, "replace").lstrip("\ufeff \t\r\n")
         for pattern, what in _NOT_TABLES.items():
@@ -80,18 +84,18 @@ class TextSource:
             raise InputError(f"this is not {self.encoding}: {error}") from None
 
     def blocks(self) -> Iterator[str]:
-        """The text in blocks of whole lines, each with its newline."""
+        """The text in blocks of whole lines, each with its newline, and with accents composed."""
         rest = ""
         for piece in self.pieces():
             end = piece.rfind("\n") + 1
             if len(rest) + (piece.find("\n") if end else len(piece)) > LONGEST_LINE:
                 raise InputError(f"a line is over {LONGEST_LINE >> 20} MB long, as in no table")
             if end:
-                yield rest + piece[:end]
+                yield unicodedata.normalize("NFC", rest + piece[:end])
                 rest = ""
             rest += piece[end:]
         if rest := rest.rstrip("\x1a"):
-            yield rest + "\n"
+            yield unicodedata.normalize("NFC", rest + "\n")
 
 
 def _encoding(head: bytes) -> str:

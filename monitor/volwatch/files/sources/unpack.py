@@ -46,7 +46,7 @@ class Content:
             raise InputError(f"damaged or cut short: {error}") from None
         if self._packed and position > self._reached:
             self._reached = position
-            check_expansion(position, self._packed.tell())
+            check_expansion(position, self._packed.tell(), ALWAYS_UNPACKED)
         return data
 
     def seekable_file(self, stack: ExitStack) -> IO[bytes]:
@@ -68,11 +68,11 @@ class Content:
                 return
 
 
-def check_expansion(unpacked: int, packed: int) -> None:
-    """Stop if so few bytes cannot be a real table of so many."""
-    if unpacked > max(ALWAYS_UNPACKED, MOST_EXPANSION * packed):
+def check_expansion(unpacked: int, packed: int, always: int) -> None:
+    """Stop if so few bytes cannot be a real table of so many, and those are more than `always`."""
+    if unpacked > max(always, MOST_EXPANSION * packed):
         raise InputError(
-            f"it unpacks to over {ALWAYS_UNPACKED >> 20} MB and over {MOST_EXPANSION} times its "
+            f"it unpacks to over {always >> 20} MB and over {MOST_EXPANSION} times its "
             "size, which no real table does; if it is one, unpack it or save it as CSV first"
         )
 

@@ -1,1 +1,4 @@
-"""The daemon's portfolios: a thread turns the members' forecasts into a stream of updates."""
+"""The daemon's portfolios. A process of their own turns the members' forecasts into theirs.
+
+It adds those to the portfolios' stream, and a worker commits them like any other stream's results.
+"""

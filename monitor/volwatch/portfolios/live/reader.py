@@ -1,139 +1,121 @@
-"""Bring the members' published returns into the portfolios' accounts."""
+"""Keep the members that any portfolio holds up to date with their published forecasts."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from contextlib import suppress
-from typing import Any
+from collections.abc import Collection, Mapping
+from math import inf
 
-import msgspec
-
-from volwatch.portfolios.books.reports import Reported, decode_report
-from volwatch.portfolios.held import HeldReader, stamps_of
-from volwatch.portfolios.live.account import Account
-from volwatch.portfolios.live.survey import answers
-from volwatch.portfolios.periods import Stamps
-from volwatch.records.errors import InputError
+from volwatch.client.position import order
+from volwatch.portfolios.members import HeldAsset
+from volwatch.portfolios.stored_members import (
+    PAGE,
+    MemberReport,
+    StateReader,
+    read_back,
+    reports_in,
+    take_reports,
+)
 from volwatch.records.keys import Keys
+from volwatch.returns.past import CORRECTION_WINDOW
 from volwatch.settings import Settings
-from volwatch.settings.portfolios import amounts_of
-from volwatch.state import RECENT, SNAPSHOTS, recent
-from volwatch.state.envelope import Damaged
-from volwatch.store.wire import Wire, request
+from volwatch.store.nodes import Connections, Request, request
 
-_AT_ONCE = 1000
+# State gives older returns to seven digits. So many forecasts are read too, which have them all.
+_READ_BACK = 10_000
+# A round costs a large book much the same however many periods it brings, so it reads far ahead.
+_MOST_PAGES = 40
 
 
-class Reader:
-    """Accounts that have read equally far in a stream share one read of it."""
+class MemberReader:
+    """All portfolios share its `members`, whose `homes` are the streams that they are in."""
 
-    def __init__(self, settings: Settings, wire: Wire) -> None:
-        self._settings = settings
-        self._wire = wire
-        # For each account, the assets that are known to be members or not, and the lists searched.
-        self._judged: dict[str, set[str]] = defaultdict(set)
-        self._searched: dict[str, dict[str, list[str]]] = defaultdict(dict)
+    def __init__(self, settings: Settings, connections: Connections) -> None:
+        self.members: dict[str, HeldAsset] = {}
+        self.homes: dict[str, str] = {}
+        self._settings, self._connections = settings, connections
+        self._offsets: dict[str, bytes] = {}
+        # A member that has just been loaded is ahead of its stream's offset, up to this id.
+        self._loaded_to: dict[str, tuple[int, ...]] = {}
 
-    def forget(self, account: Account) -> None:
-        """The account has started over."""
-        self._judged.pop(account.asset, None)
-        self._searched.pop(account.asset, None)
-
-    def follow(self, account: Account, assets: dict[str, list[str]], now: float) -> None:
-        """Start reading each stream among whose `assets` there is a member."""
-        searched = self._searched[account.asset]
-        for stream, names in assets.items():
-            if stream in account.offsets or searched.get(stream) is names:
+    def load(self, stream: str, needed_from: Mapping[str, int], now: float) -> dict[str, int]:
+        """Read assets afresh, each with all its returns after a time. Gives their first times."""
+        client, keys = self._connections.client, Keys(self._settings.prefix, stream)
+        reader = StateReader(client, self._settings, stream)
+        found = {state.name: reader.member(state) for state in reader.states(needed_from, [])}
+        is_far_behind = any(
+            (member.returns["time"] > needed_from[asset]).sum() > CORRECTION_WINDOW
+            for asset, member in found.items()
+        )
+        newest = (
+            read_back(client, keys, found, inf if is_far_behind else _READ_BACK, now)
+            if found
+            else None
+        )
+        loaded = {}
+        for asset, member in found.items():
+            known = self.members.get(asset)
+            if not len(member.returns):
                 continue
-            if members := list(amounts_of(account.book.positions, names)):
-                if self._is_trimmed(stream):
-                    self._admit(account, stream, members)
-                    self._seed(account, stream, members, now)
-                account.offsets[stream] = b"0-0"
-            searched[stream] = names
+            # Of two streams with an asset of this name, the one that is ahead counts.
+            if known and known.returns["time"][-1] > member.returns["time"][-1]:
+                continue
+            member.returns["seen"] = now
+            self.members[asset], self.homes[asset] = member, stream
+            self._loaded_to[asset] = order(newest or b"0-0")
+            loaded[asset] = int(member.returns["time"][0])
+        if newest:
+            self._offsets.setdefault(stream, newest)
+        return loaded
 
-    def read(self, accounts: Iterable[Account], now: float) -> set[str]:
-        """Read on, and give the names of the accounts for which there is more."""
-        sharing = defaultdict(list)
-        for account in accounts:
-            for place in account.offsets.items():
-                sharing[place].append(account)
-        requests = [
-            request(
-                stream, "XRANGE", self._keys(stream)("forecasts"), b"(" + at, "+", "COUNT", _AT_ONCE
-            )
-            for stream, at in sharing
-        ]
-        behind: set[str] = set()
-        for (stream, at), entries in zip(sharing, self._wire.ask(requests), strict=True):
-            readers = sharing[stream, at]
-            # A node that is down holds up only the portfolios that have members on it.
-            if isinstance(entries, Exception) or len(entries) == _AT_ONCE:
-                behind.update(account.asset for account in readers)
-            if entries and not isinstance(entries, Exception):
-                reports = _reports(entries)
-                for account in readers:
-                    self._take(account, stream, reports, now)
-                    account.offsets[stream] = entries[-1][0]
-        return behind
+    def read(self, now: float) -> tuple[dict[str, int], set[str]]:
+        """Read on. Gives each member's earliest time that is new, and the streams with more."""
+        found: dict[str, list[tuple[bytes, MemberReport]]] = defaultdict(list)
+        failed, unread = set(), list(self._offsets)
+        for _ in range(_MOST_PAGES):
+            streams, unread = unread, []
+            pages = self._connections.ask(list(map(self._next_page, streams))) if streams else []
+            for stream, entries in zip(streams, pages, strict=True):
+                # A node that is down holds up only the portfolios that have members on it.
+                if isinstance(entries, Exception):
+                    failed.add(stream)
+                elif entries:
+                    found[stream] += reports_in(entries, self.members)
+                    self._offsets[stream] = entries[-1][0]
+                    unread += [stream] * (len(entries) == PAGE)
+        changed: dict[str, int] = {}
+        for stream, reports in found.items():
+            changed |= self._take(stream, reports, now)
+        return changed, {*failed, *unread}
+
+    def keep_only(self, assets: Collection[str]) -> None:
+        """Stop following the other members."""
+        for asset in self.members.keys() - set(assets):
+            del self.members[asset], self.homes[asset], self._loaded_to[asset]
+        for stream in self._offsets.keys() - set(self.homes.values()):
+            del self._offsets[stream]
+
+    def _next_page(self, stream: str) -> Request:
+        after = b"(" + self._offsets[stream]
+        return request(stream, "XRANGE", self._forecasts(stream), after, "+", "COUNT", PAGE)
 
     def _take(
-        self,
-        account: Account,
-        stream: str,
-        reports: list[tuple[Reported, bytes | None]],
-        now: float,
-    ) -> None:
-        self._admit(account, stream, {report.asset for report, _ in reports})
-        members = account.book.members
-        for report, given in reports:
-            if report.asset in members:
-                account.take(stream, report, given, now)
+        self, stream: str, found: list[tuple[bytes, MemberReport]], now: float
+    ) -> dict[str, int]:
+        reports: dict[str, list[MemberReport]] = defaultdict(list)
+        for entry_id, report in found:
+            if (
+                self.homes[report.asset] == stream
+                and order(entry_id) > self._loaded_to[report.asset]
+            ):
+                reports[report.asset].append(report)
+        changed: dict[str, int] = {}
+        for asset, own in reports.items():
+            member = self.members[asset]
+            if member.last_read and own[0].seq > member.last_read + 1 and not own[0].revision:
+                # Its forecasts were trimmed before they were read.
+                changed |= self.load(stream, {asset: int(member.returns["time"][-1])}, now)
+            else:
+                changed[asset] = take_reports(member, own, now)
+        return changed
 
-    def _admit(self, account: Account, stream: str, assets: Iterable[str]) -> None:
-        judged, book = self._judged[account.asset], account.book
-        unknown = set(assets) - judged
-        new = [asset for asset in amounts_of(book.positions, unknown) if asset not in book.members]
-        for asset, value in zip(new, self._values(stream, RECENT, new), strict=True):
-            stamps = Stamps.GIVEN
-            with suppress(Damaged):
-                stamps = stamps_of(recent.decode(asset.encode(), value or b"").track)
-            book.admit([asset], stamps)
-        judged |= unknown
-
-    def _seed(self, account: Account, stream: str, members: list[str], now: float) -> None:
-        reader = HeldReader(self._settings.for_stream(stream))
-        for asset in members:
-            requests = [
-                request(stream, "HGET", self._keys(stream)(name), asset)
-                for name in (RECENT, SNAPSHOTS)
-            ]
-            # Without its state, a member still has its forecasts.
-            with suppress(InputError):
-                account.seed(asset, reader.read(asset, *answers(self._wire, requests)).past, now)
-
-    def _is_trimmed(self, stream: str) -> bool:
-        key = self._keys(stream)("forecasts")
-        [kind] = answers(self._wire, [request(stream, "TYPE", key)])
-        if kind != b"stream":
-            return True
-        [pairs] = answers(self._wire, [request(stream, "XINFO", "STREAM", key)])
-        facts = dict(zip(pairs[::2], pairs[1::2], strict=True))
-        return bool(facts[b"entries-added"] > facts[b"length"])
-
-    def _values(self, stream: str, name: str, assets: list[str]) -> list[bytes | None]:
-        key, pieces = self._keys(stream)(name), range(0, len(assets), _AT_ONCE)
-        requests = [request(stream, "HMGET", key, *assets[at : at + _AT_ONCE]) for at in pieces]
-        return [value for reply in answers(self._wire, requests) for value in reply]
-
-    def _keys(self, stream: str) -> Keys:
-        return Keys(self._settings.prefix, stream)
-
-
-def _reports(entries: list[Any]) -> list[tuple[Reported, bytes | None]]:
-    """Each forecast with its `given` returns. What another program left there is passed over."""
-    reports = []
-    for _, fields in entries:
-        with suppress(msgspec.DecodeError):
-            given = fields[3] if fields[2:3] == [b"given"] else None
-            reports.append((decode_report(fields[1]), given))
-    return reports
+    def _forecasts(self, stream: str) -> str:
+        return Keys(self._settings.prefix, stream)("forecasts")

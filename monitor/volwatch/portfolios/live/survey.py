@@ -7,10 +7,10 @@ from volwatch.client.position import order
 from volwatch.records.keys import Keys, portfolios_stream, streams_key
 from volwatch.records.text import matches
 from volwatch.settings import Settings
-from volwatch.store.wire import Request, Wire, request
+from volwatch.store.nodes import Connections, Request, request
 
 
-class Survey:
+class MemberSurvey:
     """A member is only missing once its input has been processed, however far behind that is.
 
     Attributes
@@ -21,19 +21,19 @@ class Survey:
         A time by which all the input that had arrived has been committed.
     """
 
-    def __init__(self, settings: Settings, wire: Wire) -> None:
+    def __init__(self, settings: Settings, connections: Connections) -> None:
         self.assets: dict[str, list[str]] = {}
         self.processed = 0.0
         self._settings = settings
-        self._wire = wire
-        self._marked_at = 0.0
-        self._marks: dict[str, bytes] = {}
+        self._connections = connections
+        self._awaited_since = 0.0
+        self._awaited_offsets: dict[str, bytes] = {}
 
     def look(self, followed: Collection[str], now: float) -> None:
         """Look again. `followed` are the streams that are known to have members."""
         prefix, patterns = self._settings.prefix, self._settings.streams
         [known] = answers(
-            self._wire, [request(streams_key(prefix), "SMEMBERS", streams_key(prefix))]
+            self._connections, [request(streams_key(prefix), "SMEMBERS", streams_key(prefix))]
         )
         streams = sorted({name.decode(errors="replace") for name in known})
         streams = [stream for stream in streams if stream != portfolios_stream(prefix)]
@@ -45,7 +45,7 @@ class Survey:
                 request(stream, "HGET", keys("control"), "offset"),
                 request(stream, "HLEN", keys("latest")),
             ]
-        replies = iter(self._wire.ask(requests))
+        replies = iter(self._connections.ask(requests))
         newest, offsets, is_whole = {}, {}, True
         for stream, *found in zip(streams, replies, replies, replies, strict=True):
             # A stream that no daemon reads any more must not hold the portfolios up.
@@ -63,21 +63,24 @@ class Survey:
 
     def _list_assets(self, stream: str) -> None:
         latest = Keys(self._settings.prefix, stream)("latest")
-        [names] = answers(self._wire, [request(stream, "HKEYS", latest)])
+        [names] = answers(self._connections, [request(stream, "HKEYS", latest)])
         self.assets[stream] = [name.decode(errors="replace") for name in names]
 
     def _advance(self, newest: dict[str, bytes], offsets: dict[str, bytes], now: float) -> None:
         """Busy streams are never up to date, so their ends are marked, and waited for."""
         behind = {s: last for s, last in newest.items() if order(offsets[s]) < order(last)}
-        if any(s in behind and order(offsets[s]) < order(id_) for s, id_ in self._marks.items()):
+        if any(
+            s in behind and order(offsets[s]) < order(id_)
+            for s, id_ in self._awaited_offsets.items()
+        ):
             return
-        self.processed = self._marked_at if behind else now
-        self._marks, self._marked_at = behind, now
+        self.processed = self._awaited_since if behind else now
+        self._awaited_offsets, self._awaited_since = behind, now
 
 
-def answers(wire: Wire, requests: list[Request]) -> list[Any]:
+def answers(connections: Connections, requests: list[Request]) -> list[Any]:
     """The replies to requests; the first failure is raised."""
-    replies = wire.ask(requests)
+    replies = connections.ask(requests)
     for reply in replies:
         if isinstance(reply, Exception):
             raise reply

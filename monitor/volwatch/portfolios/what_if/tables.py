@@ -1,20 +1,20 @@
-"""What if, for returns that are in a table or a file."""
+"""What if, for returns that are in a table."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from volwatch.portfolios.periods import Stamps, numbered
-from volwatch.portfolios.what_if.alignment import Past, resolve
-from volwatch.portfolios.what_if.estimate import PortfolioRisk, estimate
+from volwatch.portfolios.members import HeldAsset, as_returns
+from volwatch.portfolios.timelines import Stamps, numbered
+from volwatch.portfolios.what_if.estimate import PortfolioRisk, estimate, resolve, whole_past
 from volwatch.records.errors import InputError
 from volwatch.records.observations import NO_TIME
 from volwatch.records.rejects import MAX_SIZE, quoted
-from volwatch.returns.rows import Series
-from volwatch.settings import Settings, validate
-from volwatch.settings.analysis import Analysis
-from volwatch.settings.portfolios import Positions, checked_positions
+from volwatch.settings import Settings
+from volwatch.settings.keywords import python_errors, settings_of
+from volwatch.settings.portfolios import checked_positions
+from volwatch.tracking.tracker import KEYWORDS
 
 
 def portfolio_risk(returns: Any, positions: Mapping[str, float], **settings: Any) -> PortfolioRisk:
@@ -32,33 +32,16 @@ def portfolio_risk(returns: Any, positions: Mapping[str, float], **settings: Any
 
     Raises `InputError`, which names the asset, if one is unknown or has too little history.
     """
-    chosen = validate(settings)
-    if others := settings.keys() - {*Analysis.model_fields, "gaps"}:
-        raise InputError(f"portfolio_risk takes returns, and has no use for {min(others)!r}")
+    chosen = settings_of(settings, KEYWORDS, "portfolio_risk", "returns and positions")
     positions = checked_positions(positions)
     columns = _columns(returns)
     amounts = resolve(positions, columns, " among the columns")
-    pasts = {asset: _past(asset, returns[columns[asset]]) for asset in amounts}
-    lengths = {len(returns[columns[a]]) for a in amounts if pasts[a].stamps is Stamps.NUMBERS}
+    members = {asset: _member(asset, returns[columns[asset]], chosen) for asset in amounts}
+    lengths = {len(returns[columns[a]]) for a in amounts if members[a].stamps is Stamps.NUMBERS}
     if len(lengths) > 1:
         raise InputError("the columns differ in length and have no times; pad them with NaN")
-    return estimate(pasts, amounts, chosen)
-
-
-def file_risk(
-    series: Mapping[str, Series], amounts: Positions, settings: Settings
-) -> PortfolioRisk:
-    """The same for a file's assets, whose `amounts` have been resolved."""
-    pasts = {}
-    for asset in amounts:
-        if asset not in series:
-            raise InputError(f"too little common history: {quoted(asset)} has no returns")
-        times, returns = series[asset].times, series[asset].returns
-        if times[0] == NO_TIME:
-            pasts[asset] = Past(numbered(np.arange(len(times))), returns, Stamps.NUMBERS)
-        else:
-            pasts[asset] = Past(times, returns, Stamps.BAR_ENDS if settings.bar else Stamps.GIVEN)
-    return estimate(pasts, amounts, settings)
+    with python_errors():
+        return estimate(whole_past(members, amounts), chosen)
 
 
 def _columns(table: Any) -> dict[str, Any]:
@@ -73,7 +56,7 @@ def _columns(table: Any) -> dict[str, Any]:
     return {str(key): key for key in keys}
 
 
-def _past(asset: str, column: Any) -> Past:
+def _member(asset: str, column: Any, settings: Settings) -> HeldAsset:
     try:
         values = np.asarray(column, np.float64)
     except (TypeError, ValueError, OverflowError) as error:
@@ -84,8 +67,11 @@ def _past(asset: str, column: Any) -> Past:
         raise InputError(f"a return of {quoted(asset)} is infinite, or over 1e12 in size")
     given, index = ~np.isnan(values), getattr(column, "index", None)
     if index is None or getattr(getattr(index, "dtype", None), "kind", None) != "M":
-        return Past(numbered(given.nonzero()[0]), values[given], Stamps.NUMBERS)
+        returns = as_returns(numbered(given.nonzero()[0]), values[given])
+        return HeldAsset(returns, Stamps.NUMBERS, is_log=False, settings=settings)
     times = np.asarray(index, "datetime64[ns]").view(np.int64)[given]
     if (times[1:] <= times[:-1]).any() or NO_TIME in times[:1]:
         raise InputError(f"the times of {quoted(asset)} must rise from row to row")
-    return Past(times, values[given])
+    return HeldAsset(
+        as_returns(times, values[given]), Stamps.GIVEN, is_log=False, settings=settings
+    )

@@ -12,9 +12,9 @@ from volwatch.records.rejects import MAX_SIZE
 from volwatch.returns.bars import kernel
 from volwatch.returns.bars.kernel import LATE, NOT_TAKEN
 from volwatch.returns.bars.rule import Bars, too_late
-from volwatch.returns.bars.table import LAST_TIME, LONGEST, Table, dtype_of
+from volwatch.returns.bars.table import LAST_TIME, LONGEST, BarTable, dtype_of
 from volwatch.returns.guards.early_times import tolerance_of
-from volwatch.returns.track import Batch, Track
+from volwatch.returns.price_state import Batch, PriceState
 from volwatch.settings import Settings
 
 OneByOne = Callable[[Iterable[Observation]], None]
@@ -39,25 +39,38 @@ class TickColumns:
         slot = bars.measuring.slot if bars.measuring else 0
         tolerance = tolerance_of(settings)
         rules = kernel.Rules(
-            bars.length, bars.lateness, bars.pause, bars.history_after, slot, tolerance, live
+            length=bars.length,
+            lateness=bars.lateness,
+            pause=bars.pause,
+            slot=slot,
+            tolerance=tolerance,
+            live=live,
         )
         self._rules = np.array([rules], dtype_of(kernel.Rules)) if max(rules) < LONGEST else None
         self._slice = _SHORTEST_SLICE
 
     def take(
-        self, rows: Observations, tracks: dict[str, Track], batch: Batch, one_by_one: OneByOne
+        self,
+        rows: Observations,
+        price_states: dict[str, PriceState],
+        batch: Batch,
+        one_by_one: OneByOne,
     ) -> None:
         """Add what the rows yield to `batch`. Those that are not plain go to `one_by_one`."""
         start = 0
         while start < len(rows):
             part = rows.select(slice(start, start + self._slice))
-            done, stumbled = self._take_slice(part, tracks, batch, one_by_one)
+            done, stumbled = self._take_slice(part, price_states, batch, one_by_one)
             start += done
             size = self._slice // 2 if stumbled else 2 * self._slice
             self._slice = min(max(size, _SHORTEST_SLICE), _LONGEST_SLICE)
 
     def _take_slice(
-        self, rows: Observations, tracks: dict[str, Track], batch: Batch, one_by_one: OneByOne
+        self,
+        rows: Observations,
+        price_states: dict[str, PriceState],
+        batch: Batch,
+        one_by_one: OneByOne,
     ) -> tuple[int, bool]:
         """How many of the rows were dealt with, and whether the kernel handed many back."""
         present = np.flatnonzero(np.bincount(rows.asset_numbers))
@@ -65,7 +78,7 @@ class TickColumns:
             one_by_one(rows)
             return len(rows), False
         names = [rows.names[number] for number in present.tolist()]
-        table = Table(names, tracks, min(len(rows), _MOST_NEW_BARS), self._most_points)
+        table = BarTable(names, price_states, min(len(rows), _MOST_NEW_BARS), self._most_points)
         places = np.zeros(present[-1] + 1, np.int64)
         places[present] = np.arange(len(present))
         arrivals = np.full(len(rows), rows.read_at) if rows.arrivals is None else rows.arrivals
@@ -90,15 +103,15 @@ class TickColumns:
             events,
         )
         table.read_back(rows, batch)
-        not_taken = self._act_on(events[:count], table, rows, tracks, batch, one_by_one)
+        not_taken = self._act_on(events[:count], table, rows, price_states, batch, one_by_one)
         return done, 4 * not_taken > done
 
     def _act_on(
         self,
         events: NDArray[np.int64],
-        table: Table,
+        table: BarTable,
         rows: Observations,
-        tracks: dict[str, Track],
+        price_states: dict[str, PriceState],
         batch: Batch,
         one_by_one: OneByOne,
     ) -> int:
@@ -118,7 +131,7 @@ class TickColumns:
                 )
             else:
                 for asset, bar in islice(closed, count):
-                    self._bars.close(asset, tracks[asset], bar, batch)
+                    self._bars.close(asset, price_states[asset], bar, batch)
         return len(not_taken)
 
     def _plain(

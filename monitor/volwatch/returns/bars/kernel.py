@@ -8,10 +8,10 @@ from math import isnan
 from typing import Any, NamedTuple
 
 from volwatch.records.times import DAY
-from volwatch.returns.bars.rule import MOST_GAIN
+from volwatch.returns.bars.rule import MOST_BACKFILL
 from volwatch.returns.bars.table import NONE
 from volwatch.returns.guards.checks import LEAP
-from volwatch.returns.guards.early_times import LEAD_GROWTH, LEAD_KEPT, LEAD_PARTS
+from volwatch.returns.guards.early_times import SKEW_GROWTH, SKEW_KEPT, SKEW_PARTS
 from volwatch.returns.measures import MAX_MEASURE, candle_variance
 from volwatch_engine.jit.compiler import entry, formula, kernel
 
@@ -22,7 +22,6 @@ class Rules(NamedTuple):
     length: int
     lateness: int
     pause: int
-    history_after: int
     slot: int
     tolerance: int
     live: bool
@@ -73,7 +72,7 @@ def gather(
     opened: int,
     events: Any,
 ) -> tuple[int, int]:
-    """Take rows until they end or `bars` is full; it has `opened` bars to begin with. See `Table`.
+    """Take rows until they end or `bars` is full; it starts with `opened` bars. See `BarTable`.
 
     Each row of `events` becomes a row's number and what happened there. Returns how many rows were
     looked at, and how many events there are.
@@ -92,7 +91,12 @@ def gather(
             continue
         while clock.oldest != NONE and _deadline(rules, clock, bars[clock.oldest]) < arrival:
             count = _note(events, count, row, _close(clock, bars))
-        if end <= clock.closed or end + rules.lateness <= clock.newest:
+        if end < clock.closed:
+            # It may be history that is sent again.
+            clock.handed_back = True
+            count = _note(events, count, row, NOT_TAKEN)
+            continue
+        if end == clock.closed or end + rules.lateness <= clock.newest:
             count = _note(events, count, row, LATE)
             continue
 
@@ -112,7 +116,7 @@ def gather(
             _add_candle(candles[number], time, variances[row], are_ranges[row])
         if time >= bar.time:
             bar.time, bar.value, bar.row = time, values[row], row
-            bar.historical = history[row] or arrival - end > rules.history_after
+            bar.history, bar.arrival = history[row], arrival
         while bars[clock.oldest].end + rules.lateness <= clock.newest:
             count = _note(events, count, row, _close(clock, bars))
     return len(times), count
@@ -122,16 +126,18 @@ def gather(
 def _is_ordinary(rules: Any, clock: Any, time: int, arrival: int) -> bool:
     if clock.handed_back or arrival < clock.arrival:
         return False
-    lead = time - arrival
+    ahead = time - arrival
     if not rules.live:
-        return lead <= DAY or time - clock.newest <= LEAP
-    return lead <= min(DAY, clock.lead + max(rules.tolerance, clock.lead // LEAD_GROWTH))
+        return ahead <= DAY or time - clock.newest <= LEAP
+    return ahead <= min(
+        DAY, clock.clock_skew + max(rules.tolerance, clock.clock_skew // SKEW_GROWTH)
+    )
 
 
 @formula
 def _deadline(rules: Any, clock: Any, bar: Any) -> int:
     due = bar.end + rules.lateness
-    wait = rules.pause if clock.gain >= rules.length else due - clock.newest
+    wait = rules.pause if clock.backfill >= rules.length else due - clock.newest
     return max(due, clock.arrival + wait)
 
 
@@ -139,12 +145,12 @@ def _deadline(rules: Any, clock: Any, bar: Any) -> int:
 def _move_clocks(rules: Any, clock: Any, time: int, arrival: int, is_history: bool) -> None:
     waited = arrival - clock.arrival
     advanced = max(time - clock.newest, 0)
-    gain = max(clock.gain + advanced - 2 * waited, 0) if waited <= rules.pause else 0
-    clock.gain = min(max(gain, rules.length) if is_history else gain, MOST_GAIN)
+    backfill = max(clock.backfill + advanced - 2 * waited, 0) if waited <= rules.pause else 0
+    clock.backfill = min(max(backfill, rules.length) if is_history else backfill, MOST_BACKFILL)
     clock.newest += advanced
     clock.arrival = arrival
     if rules.live:
-        clock.lead = max(time - arrival, clock.lead * LEAD_KEPT // LEAD_PARTS)
+        clock.clock_skew = max(time - arrival, clock.clock_skew * SKEW_KEPT // SKEW_PARTS)
 
 
 @formula

@@ -3,9 +3,19 @@
 from math import log
 from typing import Any
 
+from volwatch.returns.price_state import Trading
 from volwatch_engine.jit.compiler import entry
 
 _HOUR = 3600 * 10**9
+# The bandwidth is set so that the spread adds at most a quarter to the variance.
+_NOISE_CUT = 4
+_MOST_NOISE = 0.98
+
+
+def bandwidth_for(trading: Trading) -> float:
+    """That of `realised_kernel`, for an asset that trades so."""
+    noise = min(max(-2 * trading.autocorrelation, 0.0), _MOST_NOISE)
+    return max(1.0, _NOISE_CUT * noise / (1 - noise))
 
 
 @entry
@@ -18,17 +28,17 @@ def moves_along(
     differences: bool,
     length: int,
     moves: Any,
-) -> int:
+) -> tuple[int, bool]:
     """Write the moves from point to point in `moves`, and return their number.
 
     With `has_start`, the first is from the bar before, which closed at `time` and `price`. A move
     across a closed market is left out: one that took longer than a bar, or longer than both an
-    hour and twice the mean time between points.
+    hour and twice the mean time between points. The second result is whether that first counted.
     """
     longest = min(length, max(_HOUR, 2 * length // len(points)))
     logarithms = is_price and not differences
     level = log(price) if logarithms else price
-    count = 0
+    count, from_start = 0, has_start and points[0].time - longest <= time
     for index in range(len(points)):
         point = points[index]
         now = log(point.value) if logarithms else point.value
@@ -36,7 +46,7 @@ def moves_along(
             moves[count] = now - level if is_price else now
             count += 1
         time, level = point.time, now
-    return count
+    return count, from_start
 
 
 @entry

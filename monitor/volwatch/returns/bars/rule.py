@@ -2,40 +2,56 @@
 
 Only the entries and their ids decide what a bar holds. A bar has a deadline on the clock of the
 ids, and an entry that arrives after it finds the bar closed, whether or not anybody had looked.
+
+A bar holds the ticks from its start up to, but not including, its end, and its price is that of the
+latest. It is due at its end plus `--lateness`, and closes on the first tick that is stamped at or
+after that. With no such tick, a live bar closes when it is due, and a delayed one that much later.
+History closes `--history-pause` after its last entry. Ticks count as history if they are marked, or
+if their times advance by twice the time that they took to arrive, plus one bar.
 """
 
-from math import inf, nan
+from math import inf, isnan, nan
+
+from msgspec.structs import replace
 
 from volwatch.records.observations import NO_TIME, Observation
 from volwatch.records.rejects import Reason, Refusal
 from volwatch.records.times import format_time
-from volwatch.returns.adjustments import noted, total
+from volwatch.returns.adjustments import keep, noted, total, unsettle
 from volwatch.returns.bars.ends import ends_of
 from volwatch.returns.bars.measuring import Measuring
 from volwatch.returns.bars.paths import POINT, points_of
-from volwatch.returns.changes import advance, bounded
-from volwatch.returns.track import Adjustment, Bar, Batch, Origin, Return, Ticks, Track
+from volwatch.returns.changes import advance, bounded, origin_of
+from volwatch.returns.price_state import (
+    Adjustment,
+    Bar,
+    BarSummary,
+    Batch,
+    PriceState,
+    Return,
+    Ticks,
+)
 from volwatch.settings import Settings
 from volwatch.settings.intake import duration
 
-MOST_GAIN = 2**62  # So that it can always be stored.
+MOST_BACKFILL = 2**62  # So that it can always be stored.
 
 
 class Bars:
     """Gathers ticks one at a time. `kernel` keeps the same rules for the plain ticks of a batch."""
 
-    def __init__(self, length: int, settings: Settings) -> None:
+    def __init__(self, length: int, settings: Settings, live: bool) -> None:
         self.length = length
         self.ends = ends_of(length, settings.day_ends, settings.timezone)
         self.lateness = duration(settings.lateness)
         self.pause = duration(settings.history_pause)
-        self.history_after = duration(settings.history_after) + 3 * length
         self.measuring = None
         if settings.measures == "auto":
-            self.measuring = Measuring(length, settings.differences)
+            can_be_corrected = live or settings.on_repeat == "correct"
+            self.measuring = Measuring(length, settings.differences, summarises=can_be_corrected)
         self._differences = settings.differences
 
-    def check(self, track: Track, observation: Observation, batch: Batch) -> int:
+    def check(self, state: PriceState, observation: Observation, batch: Batch) -> int:
         """Close what was due before the tick arrived, and give the end of the bar that takes it.
 
         Raises `Refusal` if none does.
@@ -43,33 +59,58 @@ class Bars:
         if observation.time == NO_TIME:
             raise Refusal(Reason.MISSING_FIELD, "--bar needs a time, and this entry's id is none")
         end = self.ends.of(observation.time)
-        ticks = track.ticks
+        ticks = state.ticks
         # No deadline is before the bar's due time.
         if ticks and ticks.bars and ticks.bars[0].end + self.lateness < observation.arrival:
-            self.close_due(observation.asset, track, observation.arrival, batch)
-        if end <= track.time or (ticks and end + self.lateness <= ticks.newest):
+            self.close_due(observation.asset, state, observation.arrival, batch)
+        if self.has_closed(state, end):
             raise too_late(observation.time)
-        if ticks and (bar := _bar_at(ticks.bars, end)):
-            if bar.is_price != observation.is_price:
-                raise Refusal(Reason.RETURN_AND_PRICE, "one bar cannot hold returns and prices")
-            if observation.correct and not bar.is_price and observation.time != bar.time:
-                detail = "of an open bar's returns, only the last can be corrected"
-                raise Refusal(Reason.LATE_TIME, f"{detail}; once it closes, correct the bar")
+        if ticks and (bar := _bar_at(ticks.bars, end)) and bar.is_price != observation.is_price:
+            raise Refusal(Reason.RETURN_AND_PRICE, "one bar cannot hold returns and prices")
         return end
 
-    def take(self, track: Track, observation: Observation, batch: Batch) -> None:
+    def has_closed(self, state: PriceState, end: int) -> bool:
+        """Whether the bar with this end takes no more ticks."""
+        ticks = state.ticks
+        return end <= state.time or (ticks is not None and end + self.lateness <= ticks.newest)
+
+    def take(self, state: PriceState, observation: Observation, batch: Batch) -> None:
         """Put a tick in its bar and close those that it leaves behind, or raise `Refusal`."""
-        end = self.check(track, observation, batch)
+        end = self.check(state, observation, batch)
         time, arrival = observation.time, observation.arrival
-        ticks = track.ticks = track.ticks or Ticks([], time, arrival, 0)
+        ticks = state.ticks = state.ticks or Ticks(
+            bars=[], newest=time, arrival=arrival, backfill=0
+        )
         self._move_clocks(ticks, observation)
         bar = _bar_at(ticks.bars, end)
         if bar is None:
-            bar = Bar(end, 0.0, observation.is_price, time, "", False)
+            bar = Bar(
+                end=end,
+                value=0.0,
+                is_price=observation.is_price,
+                time=time,
+                source="",
+                history=False,
+            )
             ticks.bars.insert(_place_of(ticks.bars, end), bar)
+        if observation.adjust:
+            unsettle(state, observation)
         self._add(bar, observation)
         while ticks.bars[0].end + self.lateness <= ticks.newest:
-            self.close(observation.asset, track, ticks.bars.pop(0), batch)
+            self.close(observation.asset, state, ticks.bars.pop(0), batch)
+
+    def amend(self, state: PriceState, given: Observation) -> None:
+        """Put a correction that is older than the tape in its open bar."""
+        if isnan(given.value) or not state.ticks:
+            return keep(state, given, time_is_good=True)
+        tick = replace(given, arrival=state.ticks.arrival, history=False)
+        bar = _bar_at(state.ticks.bars, self.ends.of(given.time))
+        if not bar or bar.is_price or given.is_price:
+            return self.take(state, tick, Batch())
+        if given.time != bar.time:
+            raise Refusal(Reason.TOO_OLD_TO_CORRECT, "only the sum of its bar's returns is kept")
+        self._add(bar, replace(tick, value=given.value - bar.last_return))
+        bar.last_return = given.value
 
     def deadline(self, ticks: Ticks) -> float:
         """When the oldest open bar closes if nothing more arrives, on the clock of the ids."""
@@ -77,47 +118,54 @@ class Bars:
             return inf
         due = ticks.bars[0].end + self.lateness
         # A delayed feed still owes the rest of the bar; history that raced in owes nothing.
-        wait = self.pause if ticks.gain >= self.length else due - ticks.newest
+        wait = self.pause if ticks.backfill >= self.length else due - ticks.newest
         return max(due, ticks.arrival + wait)
 
-    def close_due(self, asset: str, track: Track, now: float, batch: Batch) -> None:
+    def close_due(self, asset: str, state: PriceState, now: float, batch: Batch) -> None:
         """Close the bars whose deadline is before `now`."""
-        while (ticks := track.ticks) and ticks.bars and self.deadline(ticks) < now:
-            self.close(asset, track, ticks.bars.pop(0), batch)
+        while (ticks := state.ticks) and ticks.bars and self.deadline(ticks) < now:
+            self.close(asset, state, ticks.bars.pop(0), batch)
 
-    def close(self, asset: str, track: Track, bar: Bar, batch: Batch) -> None:
+    def close(self, asset: str, state: PriceState, bar: Bar, batch: Batch) -> None:
         """Add the return of the asset's oldest bar, which is no longer among its open ones."""
         adjust = total(bar.adjustments)
-        measure = self.measuring.measure(track, bar, adjust) if self.measuring else nan
-        result = advance(track, bar.value, bar.is_price, self._differences, adjust)
+        measure, summary = nan, None
+        if self.measuring:
+            measure, summary = self.measuring.measure(state, bar, adjust)
+        if bar.adjustments and (summary or any(each.time != bar.time for each in bar.adjustments)):
+            summary = replace(summary or BarSummary(), adjustments=bar.adjustments)
+        result = advance(state, bar.value, bar.is_price, self._differences, adjust)
         if result is None:
-            track.origin = Origin(bar.end, bar.value, bar.time)
+            state.origin = origin_of(bar.end, bar.value, bar.time, adjust, measure)
         else:
+            state.count += 1
             price = bar.value if bar.is_price else nan
             batch.returns.append(
                 Return(
-                    asset,
-                    result,
-                    bar.end,
-                    True,
-                    bar.source,
-                    bar.historical,
-                    measure,
-                    price,
-                    adjust,
-                    bar.time,
-                    _is_of_several(bar),
+                    asset=asset,
+                    value=result,
+                    time=bar.end,
+                    timed=True,
+                    source=bar.source,
+                    history=bar.history,
+                    arrival=bar.arrival,
+                    measure=measure,
+                    price=price,
+                    adjust=adjust,
+                    given_time=bar.time,
+                    of_several=_is_of_several(bar),
+                    summary=summary,
                 )
             )
-        track.time, track.given_time, track.step = bar.end, bar.time, self.length
-        batch.changed[asset] = track
+        state.time, state.given_time, state.step = bar.end, bar.time, self.length
+        batch.changed[asset] = state
 
-    def resume(self, track: Track) -> None:
-        """Fit a stored track to these settings: each open bar goes where its last tick would."""
-        if not track.ticks:
+    def resume(self, state: PriceState) -> None:
+        """Fit a stored state to these settings: each open bar goes where its last tick would."""
+        if not state.ticks:
             return
         bars: list[Bar] = []
-        for bar in sorted(track.ticks.bars, key=lambda bar: bar.time):
+        for bar in sorted(state.ticks.bars, key=lambda bar: bar.time):
             points, bar.path = list(points_of(bar.path)), b""
             bar.end = self.ends.of(bar.time)
             if bars and bars[-1].end == bar.end:
@@ -126,40 +174,37 @@ class Bars:
             for time, value in points:
                 if self.measuring and self.ends.of(time) == bar.end:
                     self.measuring.add_point(bar, time, value)
-        track.ticks.bars = bars
+        state.ticks.bars = bars
 
     def _move_clocks(self, ticks: Ticks, observation: Observation) -> None:
         time, arrival = observation.time, observation.arrival
         waited = arrival - ticks.arrival
         advanced = time - ticks.newest if time > ticks.newest else 0
-        gain = ticks.gain + advanced - 2 * waited
-        if gain < 0 or waited > self.pause or arrival == NO_TIME:
-            gain = 0
-        if observation.history and gain < self.length:
-            gain = self.length
-        ticks.gain = gain if gain < MOST_GAIN else MOST_GAIN
+        backfill = ticks.backfill + advanced - 2 * waited
+        if backfill < 0 or waited > self.pause or arrival == NO_TIME:
+            backfill = 0
+        if observation.history and backfill < self.length:
+            backfill = self.length
+        ticks.backfill = backfill if backfill < MOST_BACKFILL else MOST_BACKFILL
         ticks.newest += advanced
         ticks.arrival = arrival
 
     def _add(self, bar: Bar, observation: Observation) -> None:
         time, value = observation.time, observation.value
         if not bar.is_price:
-            if observation.correct:
-                value -= bar.last_return
             bar.value = bounded(bar.value + value)
-        elif observation.adjust or (observation.correct and bar.adjustments):
-            told = Adjustment(time, observation.adjust or 1.0)
+        elif observation.adjust:
+            told = Adjustment(time, observation.adjust)
             bar.adjustments = noted(bar.adjustments, told, replacing=observation.timed)
         if self.measuring:
-            self.measuring.add(bar, observation, value)
+            self.measuring.add(bar, observation)
         if time >= bar.time:
             bar.time, bar.source = time, observation.source
-            late_by = observation.arrival - bar.end
-            bar.historical = observation.history or late_by > self.history_after
+            bar.history, bar.arrival = observation.history, observation.arrival
             if bar.is_price:
                 bar.value = value
             else:
-                bar.last_return = observation.value
+                bar.last_return = value
 
 
 def too_late(time: int) -> Refusal:

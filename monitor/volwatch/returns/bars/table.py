@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from volwatch.records.observations import Observations
 from volwatch.returns.bars.paths import POINT
-from volwatch.returns.track import Bar, Batch, Candles, Ticks, Track
+from volwatch.returns.price_state import Bar, Batch, Candles, PriceState, Ticks
 
 NONE = -1
 # The kernel's sums cannot overflow with times from 1970 up to this, and lengths up to `LONGEST`.
@@ -16,15 +16,15 @@ LAST_TIME, LONGEST = 2**62 - 2**59, 2**58
 
 
 class Clocks(NamedTuple):
-    """An asset's `Ticks`, its track's `lead`, and the end of its last `closed` bar.
+    """An asset's `Ticks`, its price state's `clock_skew`, and the end of its last `closed` bar.
 
     Its open bars are linked, by their numbers, from the `oldest` to the `youngest`.
     """
 
     newest: int = 0
     arrival: int = 0
-    gain: int = 0
-    lead: int = 0
+    backfill: int = 0
+    clock_skew: int = 0
     closed: int = 0
     oldest: int = NONE
     youngest: int = NONE
@@ -44,7 +44,8 @@ class BarRow(NamedTuple):
     older: int
     younger: int
     row: int = NONE
-    historical: bool = False
+    arrival: int = 0
+    history: bool = False
 
 
 def dtype_of(record: type) -> np.dtype[Any]:
@@ -56,16 +57,16 @@ def dtype_of(record: type) -> np.dtype[Any]:
 _CLOCKS, _BAR, _CANDLES = map(dtype_of, (Clocks, BarRow, Candles))
 
 
-class Table:
+class BarTable:
     """`clocks` has a row for each of `names`. The other arrays have one for each bar.
 
     The first bars are those that were open, which are `stored`, and there is room for `more`.
     """
 
     def __init__(
-        self, names: list[str], tracks: dict[str, Track], more: int, most_points: int
+        self, names: list[str], price_states: dict[str, PriceState], more: int, most_points: int
     ) -> None:
-        self._names, self._tracks = names, tracks
+        self._names, self._price_states = names, price_states
         self.stored: list[Bar] = []
         self._rows: list[BarRow] = []
         self.clocks = np.array([self._lay_out(asset) for asset in range(len(names))], _CLOCKS)
@@ -82,14 +83,16 @@ class Table:
                 self.candles[number] = astuple(bar.candles)
 
     def read_back(self, rows: Observations, batch: Batch) -> None:
-        """Bring the tracks' clocks and open bars up to date."""
+        """Bring the price states' clocks and open bars up to date."""
         numbers, open_bars = [], {}
         younger = self.bars["younger"]
         for name, clocks in zip(self._names, map(Clocks._make, self.clocks.tolist()), strict=True):
             if clocks.changed:
-                track = batch.changed[name] = self._tracks[name]
-                track.ticks = Ticks([], clocks.newest, clocks.arrival, clocks.gain)
-                track.lead, open_bars[name] = clocks.lead, track.ticks.bars
+                state = batch.changed[name] = self._price_states[name]
+                state.ticks = Ticks(
+                    bars=[], newest=clocks.newest, arrival=clocks.arrival, backfill=clocks.backfill
+                )
+                state.clock_skew, open_bars[name] = clocks.clock_skew, state.ticks.bars
                 number = clocks.oldest
                 while number != NONE:
                     numbers.append(number)
@@ -106,10 +109,18 @@ class Table:
             if number < len(self.stored):
                 bar = self.stored[number]
             else:
-                bar = Bar(record.end, record.value, True, record.time, "", False)
+                bar = Bar(
+                    end=record.end,
+                    value=record.value,
+                    is_price=True,
+                    time=record.time,
+                    source="",
+                    history=False,
+                )
             if record.row != NONE:
                 bar.time, bar.value = record.time, record.value
-                bar.source, bar.historical = rows.source(record.row), record.historical
+                bar.source = rows.source(record.row)
+                bar.history, bar.arrival = record.history, record.arrival
             start = number * self._path_size
             bar.path = self._path_bytes[start : start + record.points * POINT.itemsize].tobytes()
             if candles.count:
@@ -118,8 +129,8 @@ class Table:
         return found
 
     def _lay_out(self, asset: int) -> Clocks:
-        track = self._tracks.get(self._names[asset])
-        if not (track and (ticks := track.ticks) and _is_plain(track, ticks)):
+        state = self._price_states.get(self._names[asset])
+        if not (state and (ticks := state.ticks) and _is_plain(state, ticks)):
             return Clocks(handed_back=True)
         first, last = len(self.stored), len(self.stored) + len(ticks.bars) - 1
         has_candles = False
@@ -127,17 +138,36 @@ class Table:
             older = number - 1 if number > first else NONE
             younger = number + 1 if number < last else NONE
             points = len(bar.path) // POINT.itemsize
-            self._rows.append(BarRow(asset, bar.end, bar.time, bar.value, points, older, younger))
+            self._rows.append(
+                BarRow(
+                    asset=asset,
+                    end=bar.end,
+                    time=bar.time,
+                    value=bar.value,
+                    points=points,
+                    older=older,
+                    younger=younger,
+                )
+            )
             has_candles = has_candles or bar.candles is not None
         self.stored += ticks.bars
-        ends = (first, last) if ticks.bars else (NONE, NONE)
-        times = ticks.newest, ticks.arrival, ticks.gain, track.lead, track.time
-        return Clocks(*times, *ends, has_candles)
+        return Clocks(
+            newest=ticks.newest,
+            arrival=ticks.arrival,
+            backfill=ticks.backfill,
+            clock_skew=state.clock_skew,
+            closed=state.time,
+            oldest=first if ticks.bars else NONE,
+            youngest=last if ticks.bars else NONE,
+            has_candles=has_candles,
+        )
 
 
-def _is_plain(track: Track, ticks: Ticks) -> bool:
-    """Whether nothing of the asset is on hold, and its open bars have only prices."""
-    if track.early or track.owed or (track.pending and track.pending.candle):
+def _is_plain(state: PriceState, ticks: Ticks) -> bool:
+    """Whether nothing of the asset is on hold or on tape, and its open bars have only prices."""
+    if state.tape or state.resent or state.early or state.pending_adjustments:
+        return False
+    if state.pending and state.pending.candle:
         return False
     in_range = 0 <= ticks.newest < LAST_TIME and 0 <= ticks.arrival < LAST_TIME
     return in_range and all(bar.is_price for bar in ticks.bars)

@@ -6,15 +6,33 @@ from math import isfinite
 from volwatch.records.observations import NO_TIME, Observation
 from volwatch.records.rejects import MAX_ASSET_BYTES, MAX_SIZE, Reason, Refusal, quoted
 from volwatch.records.times import DAY, format_time
-from volwatch.returns.track import Track
+from volwatch.returns.adjustments import is_usable
+from volwatch.returns.price_state import PriceState
 
 LEAP = 40 * DAY
 _LEAP_STEPS = 3
 _LEAP_IN_SIMULATION = 3650 * DAY
 
 
-def bad_value(value: float, is_price: bool) -> Refusal:
-    """The refusal of a value that is not finite, is too large, or is a price with no logarithm."""
+def check_numbers(observation: Observation, differences: bool) -> None:
+    """Refuse a value that is not finite, is too large or has no logarithm, and a bad `adjust`."""
+    value, is_price = observation.value, observation.is_price
+    if not abs(value) <= MAX_SIZE or (is_price and value <= 0 and not differences):
+        raise _bad_value(value, is_price)
+    if observation.adjust is not None and not is_usable(observation.adjust):
+        raise _bad_adjust(observation.adjust)
+
+
+def has_usable_numbers(observation: Observation, differences: bool) -> bool:
+    """Whether it passes `check_numbers`."""
+    try:
+        check_numbers(observation, differences)
+    except Refusal:
+        return False
+    return True
+
+
+def _bad_value(value: float, is_price: bool) -> Refusal:
     given = f"the {'price' if is_price else 'return'} {value:.12g}"
     if not isfinite(value):
         return Refusal(Reason.NOT_FINITE, f"{given} is not a finite number")
@@ -26,8 +44,7 @@ def bad_value(value: float, is_price: bool) -> Refusal:
     )
 
 
-def bad_adjust(adjust: float) -> Refusal:
-    """The refusal of an `adjust` that prices cannot be multiplied by."""
+def _bad_adjust(adjust: float) -> Refusal:
     reason = Reason.NON_POSITIVE_PRICE if adjust <= 0 else Reason.VALUE_TOO_LARGE
     return Refusal(
         reason if isfinite(adjust) else Reason.NOT_FINITE,
@@ -35,7 +52,7 @@ def bad_adjust(adjust: float) -> Refusal:
     )
 
 
-def check_future(track: Track | None, observation: Observation, live: bool) -> None:
+def check_future(state: PriceState | None, observation: Observation, live: bool) -> None:
     """Refuse a time that is over a day ahead of its arrival, unless its series simply runs on."""
     if live and observation.arrival != NO_TIME:
         raise _from_the_future(observation, "the entry's own time")
@@ -43,12 +60,12 @@ def check_future(track: Track | None, observation: Observation, live: bool) -> N
     tomorrow = time.time_ns() + DAY
     if observation.time <= tomorrow:
         return
-    if track is None or track.newest == NO_TIME:
+    if state is None or state.newest == NO_TIME:
         if live:
             raise _from_the_future(observation, "now")
         return
-    leap = _LEAP_IN_SIMULATION if track.newest > tomorrow - DAY else LEAP
-    if observation.time - track.newest > max(leap, _LEAP_STEPS * track.step):
+    leap = _LEAP_IN_SIMULATION if state.newest > tomorrow - DAY else LEAP
+    if observation.time - state.newest > max(leap, _LEAP_STEPS * state.step):
         raise _from_the_future(observation, "now, and far ahead of the asset's last time")
 
 

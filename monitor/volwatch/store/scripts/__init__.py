@@ -10,7 +10,7 @@ TERM_MS = 4000
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Script:
-    """At the head of a command sent over a `Wire`, it stands for EVALSHA and its digest."""
+    """At the head of a command sent by `Connections`, it stands for EVALSHA and its digest."""
 
     source: str
 

@@ -9,11 +9,15 @@
 -- the totals of lost entries and of replaced streams.
 
 local input, control, forecasts, breaks, rejects, latest, last_break, state, recent, damaged,
-  withdrawn, retractions = unpack(KEYS)
+  withdrawn, retractions, over_limit, crossings, schedule = unpack(KEYS)
 local call = redis.call
 local EPOCH, SERIAL, AHEAD, COUNT, FIRST, LAST, TRIM = 1, 2, 3, 4, 5, 6, 7
 local KEEP, KEEP_REJECTS, CHANNELS, SIZES, DATA = 8, 9, 10, 12, 18
-local KEEP_RETRACTIONS = '10000'
+-- An amendment names its key. It sets or deletes a field of a hash, or adds to a queue.
+local HASHES = {last_break = last_break, withdrawn = withdrawn, over_limit = over_limit,
+                schedule = schedule, latest = latest, state = state, recent = recent}
+local QUEUES = {retractions = retractions, crossings = crossings}
+local KEEP_QUEUED = {retractions = '10000', crossings = '100000'}
 local apply
 
 local ARGV, given = cmsgpack.unpack(ARGV[1]), ARGV
@@ -87,9 +91,8 @@ local function commit()
   local amendments = DATA
   for section = 1, #written do amendments = amendments + ARGV[SIZES + section - 1] end
   if amendments <= #ARGV then
-    check_type(last_break, 'hash')
-    check_type(withdrawn, 'hash')
-    check_type(retractions, 'stream')
+    for _, key in pairs(HASHES) do check_type(key, 'hash') end
+    for _, key in pairs(QUEUES) do check_type(key, 'stream') end
   end
 
   -- Step 3: is the input still the stream that the offset belongs to? `position` counts the
@@ -156,17 +159,23 @@ apply = function(args, progress, finished)
   local function trim(stream, length)
     if length ~= '0' then write('XTRIM', stream, 'MAXLEN', length) end
   end
-  -- Some forecasts have a second field, which is among the amendments. Forecasts come first.
-  local given, amendments = {}, DATA
+  -- Some forecasts have further fields, which are among the amendments. Forecasts come first.
+  local further, amendments = {}, DATA
   for i = SIZES, DATA - 1 do amendments = amendments + args[i] end
   for i = amendments, #args, 3 do
-    if args[i] == 'given' then given[DATA + 2 * args[i + 1] + 1] = args[i + 2] end
+    if args[i] == 'given' or args[i] == 'note' then
+      local place = DATA + 2 * args[i + 1] + 1
+      local fields = further[place] or {}
+      table.insert(fields, args[i])
+      table.insert(fields, args[i + 2])
+      further[place] = fields
+    end
   end
   local function messages(stream, hash, from, to)
     if from > to then return end
     for i = from + 1, to, 2 do
-      if given[i] then
-        write('XADD', stream, '*', 'data', args[i], 'given', given[i])
+      if further[i] then
+        write('XADD', stream, '*', 'data', args[i], unpack(further[i]))
       else
         write('XADD', stream, '*', 'data', args[i])
       end
@@ -204,14 +213,14 @@ apply = function(args, progress, finished)
     end
     store(state, args, next_section())
     store(recent, args, next_section())
-    -- Step 9: which events stand after corrections; and processed input, if it is to be trimmed.
+    -- Step 9: which events stand, who is over a limit, and the schedule; then any trimming.
     for i = amendments, #args, 3 do
-      local hash = args[i] == 'withdrawn' and withdrawn or last_break
-      if args[i] == 'retractions' then
-        write('XADD', retractions, 'MAXLEN', KEEP_RETRACTIONS, '*', args[i + 1], args[i + 2])
-      elseif args[i + 2] == '' then
+      local hash, queue = HASHES[args[i]], QUEUES[args[i]]
+      if queue then
+        write('XADD', queue, 'MAXLEN', KEEP_QUEUED[args[i]], '*', args[i + 1], args[i + 2])
+      elseif hash and args[i + 2] == '' then
         write('HDEL', hash, args[i + 1])
-      elseif args[i] ~= 'given' then
+      elseif hash then
         write('HSET', hash, args[i + 1], args[i + 2])
       end
     end

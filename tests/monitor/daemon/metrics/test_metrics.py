@@ -4,12 +4,15 @@ import json
 import pickle
 import subprocess
 import time
+from collections import Counter
+from itertools import pairwise
 
 import msgspec
 import numpy as np
 import pytest
 
 from harness.servers import wait_for
+from tests.support.entries import T0, entry
 from tests.support.live import samples, select
 from tests.support.needs import program
 from tests.support.published import event, forecast, publish
@@ -17,10 +20,11 @@ from volwatch import Break
 from volwatch.daemon.metrics import Metrics
 from volwatch.daemon.metrics.scrape import Scraper
 from volwatch.daemon.metrics.snapshot import BOUNDS
+from volwatch.records.batch_result import BatchResult
 from volwatch.records.keys import Keys
-from volwatch.records.outcome import Outcome
 from volwatch.records.rejects import Reason, Reject
 from volwatch.settings import validate
+from volwatch.tracking.pipeline import Pipeline
 
 
 class Daemon:
@@ -33,7 +37,7 @@ class Daemon:
         return [pickle.loads(pickle.dumps(worker.snapshot())) for worker in self.workers]
 
     def commit(self, forecasts=(), breaks=(), rejects=(), stream="s", worker=0):
-        outcome = Outcome(
+        result = BatchResult(
             assets=[message["asset"].encode() for message in forecasts],
             volatility=[message["volatility"] for message in forecasts],
             breaks=msgspec.convert(breaks, list[Break]),
@@ -41,7 +45,7 @@ class Daemon:
         )
         entries = [(b"%d-0" % (1000 * time.time()), {})] * (len(forecasts) + len(rejects))
         self.workers[worker].owned(stream, len(forecasts), 2, 0.5)
-        self.workers[worker].committed(stream, outcome, entries, 0.003)
+        self.workers[worker].committed(stream, result, entries, 0.003)
 
     def text(self):
         return self._scraper.scrape().decode()
@@ -76,7 +80,7 @@ def test_latency_buckets_equal_a_count_of_every_entry(monkeypatch):
     rng, daemon, ages = np.random.default_rng(0), Daemon(), []
     for size in [1, 2, 3, 50, 2000]:
         ids = np.sort((1000 * now + 3 - 10 ** rng.uniform(0, 5.2, size)).astype(int))
-        daemon.workers[0].committed("s", Outcome(), [(b"%d-7" % ms, {}) for ms in ids])
+        daemon.workers[0].committed("s", BatchResult(), [(b"%d-7" % ms, {}) for ms in ids])
         ages += [now - ms / 1000 for ms in ids]
     expected = [sum(age <= bound for age in ages) for bound in [*BOUNDS, np.inf]]
     assert daemon("entry_latency_seconds_bucket") == expected
@@ -169,3 +173,26 @@ def test_var_warnings_and_quiet_assets_within_the_cap_and_beyond_it(server, star
     latest = json.loads(server.client.hget("volwatch:{returns}:latest", "DEAD"))
     assert scraped("value_at_risk", asset="DEAD", level="0.99") == [latest["risk"]["0.99"]["var"]]
     assert len(scraped("value_at_risk")) == 4
+
+
+def test_live_returns_beyond_their_var_are_counted_at_each_level_of_their_stream():
+    daemon = Daemon(stream={"own": {"risk_levels": [0.9]}})
+    assert daemon("beyond_var_total") == [0] * 6
+    pipeline, expected = Pipeline(daemon.settings), Counter()
+    returns = (0.01 * np.random.default_rng(4).standard_t(3, 900)).tolist()
+    entries = [
+        entry(T0 + n, asset="A", time=T0 + n, history=int(n < 300), ret=value)
+        for n, value in enumerate(returns)
+    ]
+    # A correction publishes the last return again, with its `beyond_var`.
+    entries.append(entry(T0 + 900, asset="A", time=T0 + 900, ret=-1))
+    entries.append(entry(T0 + 901, asset="A", time=T0 + 900, correct=1, ret=-2))
+    for stream, result in pipeline.process({"s": entries, "own": entries}).items():
+        daemon.workers[0].committed(stream, result)
+        for before, after in pairwise(result.forecasts[299:-1]):
+            for level, risk in before.risk.items():
+                expected[level, "long"] += after.last_return < -risk.var
+                expected[level, "short"] += after.last_return > risk.short_var
+    assert len(+expected) == 6
+    for (level, side), count in expected.items():
+        assert daemon("beyond_var_total", level=level, side=side) == [count]

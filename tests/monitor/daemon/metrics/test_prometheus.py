@@ -74,6 +74,7 @@ def dashboard_queries():
     return queries
 
 
+@pytest.mark.slow
 def test_fed_breaks_alert_and_every_dashboard_query_has_data(server, start_daemon, watch):
     flags = ["--workers", 2, "--streams", "a,b", "--metrics-assets", "DAX,OLD"]
     daemon = start_daemon("--redis", server.url, *flags)
@@ -95,6 +96,7 @@ def test_fed_breaks_alert_and_every_dashboard_query_has_data(server, start_daemo
     assert prometheus.query("volwatch_workers == 2")
 
 
+@pytest.mark.slow
 def test_a_live_scrape_at_3000_assets_is_small_and_clean_and_outlasts_a_kill(server, start_daemon):
     daemon = start_daemon("--redis", server.url)
     pipeline = server.client.pipeline(transaction=False)

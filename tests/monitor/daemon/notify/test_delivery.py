@@ -1,54 +1,16 @@
 """The notifier alone, on events that the tests publish."""
 
-import sys
-from contextlib import ExitStack
-
-import msgspec
 import pytest
 
 from harness.servers import wait_for
+from tests.monitor.daemon.notify.events import event, publish
 from tests.support.acl import grant
 from tests.support.webhook import Webhook
-from volwatch.daemon.notify import Notifier, courier, words
-from volwatch.daemon.notify.receivers import Undelivered, receiver
+from volwatch.daemon.notify import sender
+from volwatch.daemon.notify.news import marks_key
 from volwatch.records.errors import InputError
-from volwatch.records.keys import Keys
-from volwatch.records.messages import Break
 from volwatch.settings import validate
 from volwatch.store.connection import connect
-
-DAY = "2026-03-02T00:00:00Z"
-
-
-def event(asset, historical=False):
-    facts = ("break", asset, 9, DAY, 5, DAY, "up", 0.0075, 0.0194, 9.0, 8.0, historical)
-    return Break(1, f"{asset}:break:9", *facts)
-
-
-def publish(redis, *events, stream="returns", queue="breaks"):
-    redis.sadd("volwatch:streams", stream)
-    for each in events:
-        redis.xadd(Keys("volwatch", stream)(queue), {"data": msgspec.json.encode(each)})
-
-
-@pytest.fixture
-def hook():
-    with Webhook() as hook:
-        yield hook
-
-
-@pytest.fixture
-def start(monkeypatch):
-    monkeypatch.setattr(courier, "_SHORTEST_GAP", 0.01)
-    with ExitStack() as stack:
-
-        def start(redis, *urls, **more):
-            notifier = Notifier(validate({"redis": redis, "notify": ",".join(urls), **more}))
-            notifier.begin()
-            stack.enter_context(notifier)
-            return notifier
-
-        yield start
 
 
 def test_only_new_live_wanted_events_are_told_and_by_one_daemon(server, hook, start):
@@ -66,7 +28,12 @@ def test_only_new_live_wanted_events_are_told_and_by_one_daemon(server, hook, st
     wait_for(lambda: "retracted" in hook.text)
     assert sorted(hook.ids) == ["A1:break:9", "A2:break:9"]
     text = "`A1`: the break reported at 2026-03-02 is retracted, since the data was corrected."
-    assert hook.accepted[-1] == {"text": text, "events": []}
+    assert hook.accepted[-1] == {
+        "text": text,
+        "events": [],
+        "retracted": ["A1:break:9"],
+        "limits": [],
+    }
 
 
 def test_a_failing_receiver_holds_up_no_other_on_a_cluster(cluster, hook, start, caplog):
@@ -91,25 +58,84 @@ def test_only_the_notice_that_is_refused_is_dropped(server, hook, start, caplog)
     assert "dropped: `BAD`" in caplog.text
 
 
-def test_a_login_is_sent_and_a_redirect_is_not_followed(hook):
-    hook.status = 302
-    with pytest.raises(Undelivered, match=r"^it answered 302$"):
-        receiver(hook.url.replace("//", "//me:p%40ss@"), 1)("text", [])
-    assert (len(hook.tried), hook.login) == (1, "Basic bWU6cEBzcw==")
+@pytest.mark.parametrize(
+    ("kinds", "told"), [("rise", "A"), ("fall,quiet", "B"), ("shock,limit", "C"), (None, "ABC")]
+)
+def test_kinds_choose_events_and_their_retractions(server, hook, start, kinds, told):
+    events = [event("A"), event("B", direction="down"), event("C", kind="shock")]
+    start(server.url, hook.url, **({"notify_kinds": kinds} if kinds else {}))
+    publish(server.client, *events)
+    publish(server.client, *events, queue="retractions")
+    wait_for(lambda: server.client.hlen(marks_key("volwatch", hook.url)) == 3)
+    wanted = [each.id for each in events if each.asset in told]
+    assert hook.ids == [each for body in hook.accepted for each in body["retracted"]] == wanted
 
 
-def test_other_schemes_go_through_apprise(hook, monkeypatch):
-    pytest.importorskip("apprise")
-    url = hook.url.replace("http", "json")
-    receiver(url, 1)("some words", [])
-    assert hook.accepted[0]["message"] == "some words"
-    hook.status = 302
-    with pytest.raises(Undelivered):
-        receiver(url, 1)("more words", [])
-    assert len(hook.tried) == 2
-    monkeypatch.setitem(sys.modules, "apprise", None)
-    with pytest.raises(InputError, match=r"URL 2 .* pip install 'volwatch\[notify\]'"):
-        receiver(url, 2)
+def test_an_unknown_kind_is_refused():
+    with pytest.raises(InputError, match="--notify-kinds: give any of rise, fall, shock, limit, q"):
+        validate({"notify_kinds": "rise,break"})
+
+
+def test_40_retractions_are_all_listed_and_none_reads_like_an_alert(server, hook, start):
+    events = [event(f"A{number}") for number in range(40)]
+    start(server.url, hook.url).link_to("http://127.0.0.1:9410/")
+    publish(server.client, *events, queue="retractions")
+    [post] = wait_for(lambda: hook.accepted)
+    assert post["retracted"] == [each.id for each in events]
+    heading, *lines, _ = post["text"].splitlines()
+    assert heading == "volwatch has 40 retractions:"
+    assert all("retracted" in line for line in lines)
+    assert all(f"`{each.asset}`" in post["text"] for each in events)
+
+
+@pytest.mark.parametrize(
+    ("fault", "cure"),
+    [
+        ("CONFIG SET maxmemory 1", "CONFIG SET maxmemory 0"),
+        ("ACL SETUSER default -hset", "ACL SETUSER default +hset"),
+    ],
+)
+def test_a_post_is_not_repeated_while_redis_takes_no_writes(server, hook, start, fault, cure):
+    redis = server.client
+
+    def fail_meanwhile(_):
+        if not hook.tried:
+            redis.execute_command(*fault.split())
+        return 200
+
+    hook.status = fail_meanwhile
+    start(server.url, hook.url)
+    publish(redis, event("A"))
+    wait_for(lambda: hook.tried)
+    # The position is stored even with memory full, and otherwise the write is seen to be denied.
+    wait_for(lambda: redis.hlen(marks_key("volwatch", hook.url)) == 2 or redis.acl_log())
+    redis.execute_command(*cure.split())
+    publish(redis, event("B"))
+    wait_for(lambda: "B:break:9" in hook.ids)
+    assert hook.ids == ["A:break:9", "B:break:9"]
+
+
+def test_a_position_that_the_release_stored_carries_on(server, hook, start):
+    [told, _] = publish(server.client, event("told"), event("missed"))
+    server.client.hset(
+        marks_key("volwatch", hook.url), mapping={"breaks\0returns": told, "begun": 1}
+    )
+    start(server.url, hook.url)
+    assert wait_for(lambda: hook.ids) == ["missed:break:9"]
+    assert marks_key("volwatch", "http://localhost/hook") == "volwatch:notify:9bf5d82f2687dfe4871a"
+
+
+@pytest.mark.parametrize(
+    ("hosts", "link"),
+    [
+        ("*.desk,vol.desk", "http://vol.desk:9410/#"),
+        ("volwatch,https://vol.desk/risk", "https://vol.desk/risk/#"),
+    ],
+)
+def test_links_lead_to_the_name_or_the_url_that_is_given(server, hook, start, hosts, link):
+    start(server.url, hook.url, http_hosts=hosts).link_to("http://0.0.0.0:9410/")
+    publish(server.client, event("A"))
+    assert wait_for(lambda: hook.text).endswith(f" {link}stream=returns&asset=A")
 
 
 def test_urls_may_hold_commas_and_are_never_shown():
@@ -122,35 +148,14 @@ def test_urls_may_hold_commas_and_are_never_shown():
 
 
 def test_pauses_double_in_a_burst_and_end_with_it():
-    pace, dues = courier.Pace(), [100.0]
+    pace, dues = sender.Throttle(), [100.0]
     for _ in range(7):
         pace.posted(dues[-1], dues[-1])
         dues.append(pace.due(0))
     assert dues == [100, 101, 103, 107, 115, 131, 161, 191]
     pace.posted(200, 200)
     assert pace.due(0) == 201
-    pace.posted(201, 201, wait=60)
-    assert pace.due(0) == 261
-
-
-def test_a_break_in_words():
-    yearly = words.of_event(event("A"), words.Scale(True, 16))
-    assert yearly == "volatility rose from 12% to 31% a year, since 2026-03-02"
-    assert "from 0.0075 to 0.0194 a step" in words.of_event(event("A"), words.Scale())
-
-
-@pytest.mark.parametrize(
-    "name", ["<!channel>", "`@all`", "[a](http://b.test)", "b.test", "a\n# b", "&lt;@U1&gt;"]
-)
-def test_a_name_stays_text(name):
-    text = words.digest([words.Line("s", name, "words")], "PAGE")
-    assert text.count("`") == 2
-    assert not any(sign in text for sign in ("<", "@", "[", "://", "b.test", "\n", "&lt;"))
-
-
-def test_a_long_digest_fits_in_one_message():
-    lines = [words.Line("s", f"A{number}", "words " * 20) for number in range(500)]
-    text = words.digest(lines, None)
-    assert len(text) < 4000
-    assert text.startswith("volwatch has 500 alerts:\n`A0`: words")
-    assert "And 480 more, of `A20`, `A21`, " in text
+    pace.posted(201, 201)
+    assert (pace.due(0), pace.due(0, is_urgent=True)) == (203, 202)
+    pace.hold(261)
+    assert pace.due(0) == pace.due(0, is_urgent=True) == 261

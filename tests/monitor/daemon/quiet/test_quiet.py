@@ -13,6 +13,7 @@ from volwatch.tracking.pipeline import Pipeline
 
 KEYS = Keys("volwatch", "s")
 NEW_YORK = "America/New_York"
+HOUR = pd.Timedelta(hours=1)
 
 
 def at(text, zone=NEW_YORK):
@@ -49,13 +50,24 @@ def days(until, step):
     return pd.date_range(end=pd.Timestamp(until, tz=NEW_YORK), periods=100, freq=step)
 
 
-def judge(redis, times, arrival=None, timed=True, **settings):
-    """Feed returns at these times, and give the function that says if it is quiet at a moment."""
+def announced(things, arrival):
+    return [
+        entry(arrival.timestamp(), 10**6 + n, asset="*", scheduled=kind, time=time)
+        for n, (kind, time) in enumerate(things)
+    ]
+
+
+def judge(redis, times, arrival=None, timed=True, first=(), last=(), **settings):
+    """Feed returns at these times, and give the function that says if it is quiet at a moment.
+
+    `first` and `last` are announcements that come before and after them.
+    """
     returns = np.random.default_rng(0).normal(0, 0.001, len(times))
     entries = [
         entry(arrival or time, n, asset="A", ret=returns[n], **({"time": time} if timed else {}))
         for n, time in enumerate(each.timestamp() for each in times)
     ]
+    entries = [*announced(first, times[0]), *entries, *announced(last, times[-1] + HOUR)]
     pipeline = Pipeline(validate({"model": "constant", **settings}))
     store = Store().commit(pipeline.process({"s": entries}))
     for name, fields in store.hashes.items():
@@ -99,6 +111,33 @@ def test_it_goes_by_the_assets_step_and_hours(server, case):
 def test_a_night_is_known_under_other_settings(server, settings):
     times, not_yet, by_then = CASES["long hours"]
     is_quiet = judge(server.client, times, **settings)
+    assert (is_quiet(not_yet), is_quiet(by_then)) == (False, True)
+
+
+CALENDAR = [
+    ("close", "2024-07-03T13:00-04:00"),
+    ("holiday", "2024-07-04"),
+    ("holiday", "2024-09-02"),
+]
+WITH_A_CALENDAR = {
+    "night": (stock("2024-07-01 16:00"), "2024-07-02 09:40", "2024-07-02 10:30"),
+    "weekend": (stock("2024-06-28 16:00"), "2024-07-01 09:40", "2024-07-01 10:30"),
+    "half day, holiday": (stock("2024-07-03 13:00"), "2024-07-05 09:40", "2024-07-05 10:30"),
+    "before the close": (stock("2024-07-03 12:30"), "2024-07-03 12:32", "2024-07-03 12:35"),
+    "hourly": (stock("2024-07-01 16:00", "1h"), "2024-07-02 10:10", "2024-07-02 11:00"),
+}
+
+
+@pytest.mark.parametrize("case", WITH_A_CALENDAR)
+def test_with_a_calendar_it_is_quiet_within_an_hour_of_the_open(server, case):
+    times, not_yet, by_then = WITH_A_CALENDAR[case]
+    is_quiet = judge(server.client, times, first=CALENDAR)
+    assert (is_quiet(not_yet), is_quiet(by_then)) == (False, True)
+
+
+def test_a_calendar_that_comes_in_the_night_counts_at_once(server):
+    times, not_yet, by_then = WITH_A_CALENDAR["night"]
+    is_quiet = judge(server.client, times, last=CALENDAR)
     assert (is_quiet(not_yet), is_quiet(by_then)) == (False, True)
 
 

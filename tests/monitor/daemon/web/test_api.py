@@ -23,6 +23,7 @@ ANSWERS = {
     "history": "Forecasts",
     "breaks": "Breaks",
     "risk": "PortfolioRisk",
+    "covariance": "Covariance",
 }
 ODD = "日経 225&=?#"
 
@@ -79,6 +80,15 @@ def test_every_route_and_a_correction(server, start_daemon, tmp_path):
     assert risk["contributions"] == pytest.approx({ODD: 1.5, "B": -0.5})
     assert risk["volatility"] == pytest.approx(2000 * listed["B"]["volatility"], rel=0.01)
     assert "'C'" in ask(site, "risk", 400, position="C=1")["error"]
+    twins = ask(site, "covariance", asset=[ODD, "B"], steps=10)
+    total = history["forecasts"][-1]["horizons"]["10"]["total_variance"]
+    assert (twins["assets"], twins["time"]) == ([ODD, "B"], f"{days[-1]}T00:00:00Z")
+    np.testing.assert_allclose(twins["covariance"], np.full((2, 2), total), rtol=1e-3)
+    (first, both), (_, second) = ask(site, "covariance", asset="[BY]")["covariance"]
+    assert [first, second] == pytest.approx([listed[a]["volatility"] ** 2 for a in "BY"], rel=0.1)
+    assert 0.95 < both / (first * second) ** 0.5 < 1
+    assert "'C'" in ask(site, "covariance", 400, asset=["B", "C"])["error"]
+    assert "1, 10" in ask(site, "covariance", 400, asset="B", steps=3)["error"]
     table = volwatch("status", "--redis", server.url, "--asset", "B").stdout.splitlines()
     assert table[-1].split()[4:8:3] == ["1d", f"{listed['B']['risk']['0.99']['var']:.4g}"]
 
@@ -117,6 +127,9 @@ def test_errors_are_json_with_their_cause(server, site):
         ("risk", 400, {"position": "A=nan"}, "finite"),
         ("risk", 400, {"position": [f"A{n}=1" for n in range(1001)]}, "limit is 1,000"),
         ("risk", 414, {"position": [f"A{n}=1" for n in range(50_000)]}, "limit is 1,000"),
+        ("covariance", 400, {}, "at least one"),
+        ("covariance", 400, {"asset": "A", "steps": "0"}, "steps must be"),
+        ("covariance", 400, {"asset": [f"A{n}" for n in range(1001)]}, "limit is 1,000"),
         ("nothing", 404, {}, "not found"),
     ]:
         assert cause in ask(site, route, status, **query)["error"]

@@ -39,6 +39,7 @@ def still_open(clients):
     return alive
 
 
+@pytest.mark.slow
 def test_1040_slow_clients_stop_neither_probes_nor_forecasts(server, start_daemon):
     daemon = start_daemon("--redis", server.url, program=("-c", WITH_1024_DESCRIPTORS))
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)

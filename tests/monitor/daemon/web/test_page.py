@@ -1,5 +1,7 @@
 """The live page, in headless Chromium."""
 
+import json
+import re
 import time
 
 import numpy as np
@@ -7,6 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.live import calm, send_returns, storm
+from tests.support.market import drain, send
 from tests.support.needs import program
 from tests.support.published import event, forecast, publish
 from volwatch import Client
@@ -90,6 +93,33 @@ def test_search_sort_paging_and_links_on_a_phone(server, site, page):
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+def test_past_events_are_marked_and_the_next_are_named(server, start_daemon, page):
+    daemon = start_daemon("--redis", server.url)
+    days = (np.datetime64("2024-01-01") + np.arange(100)).astype(str).tolist()
+    page.set_viewport_size({"width": 360, "height": 740})
+    with Client(server.url) as client:
+        client.schedule("A[1]", f"{days[50]}T21:00Z", "earnings")
+        client.schedule("B", "2024-06-01", "earnings")
+        client.schedule("A*", "2024-11-29T18:00Z", "close")
+        for asset in ("A[1]", "C"):
+            for day, value in zip(days, calm(100), strict=True):
+                client.send(asset, return_=value, time=day)
+        page.goto(f"{daemon.http}/#stream=returns&asset=A[1]")
+        expect(page.locator("#coming")).to_have_text("Nextearly close 2024-11-29 18:00 UTC")
+        expect(page.locator("#announced-key")).to_have_text("announced")
+        expect(page.locator("#terms-rate")).to_have_text("Annualised")
+        assert pixels(page, "returns", teal := [0x0E, 0x7F, 0x9C]) > 10
+
+        client.schedule("A[1]", "2024-04-10", "fomc")
+        expect(page.locator("#coming b")).to_have_text(["fomc", "early close"])
+        expect(page.locator("#terms-rate")).to_have_text("Volatility a step")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.get_by_role("button", name="C", exact=True).click()
+    expect(page.locator("#as-of")).to_contain_text("return 100")
+    expect(page.locator("#coming")).to_be_hidden()
+    assert pixels(page, "returns", teal) == 0
+
+
 def test_prices_a_correction_and_a_portfolio(server, start_daemon, page, tmp_path):
     (tmp_path / "c.toml").write_text("[portfolio.book]\npositions = { A = 3000, B = -1000 }\n")
     daemon = start_daemon("--redis", server.url, "--config", tmp_path / "c.toml")
@@ -121,6 +151,49 @@ def test_prices_a_correction_and_a_portfolio(server, start_daemon, page, tmp_pat
     page.get_by_role("button", name="Portfolios").click()
     page.locator("#rows tr", has_text="portfolio:book").click()
     expect(page.locator("#shares-rows tr")).to_have_text(["A150.0%3,000", "B−50.0%−1,000"])
+
+
+@pytest.mark.slow
+def test_shares_with_members_that_are_unknown_young_and_delisted(server, start_daemon, page):
+    daemon = start_daemon("--redis", server.url)
+    days = np.datetime64("2020-01-01") + np.arange(60)
+    spans = {"A": days, "NEW": days[-3:], "GONE": days[:20], "UNHELD": days}
+    rows = sorted((str(day), asset) for asset, own in spans.items() for day in own)
+    send(server.client, [{"asset": asset, "time": day, "return": "0.01"} for day, asset in rows])
+    drain(server.client)
+    with Client(server.url) as client, pytest.warns(match="no asset"):
+        client.set_positions("book", {"A": 300, "NEW": 400, "GONE": 1, "<b>X": 5000})
+    page.goto(daemon.http)
+    page.locator("#rows tr", has_text="portfolio:book").click()
+    expect(page.locator("#shares-rows tr")).to_have_text(
+        [re.compile(r"NEW6[34]\.\d%400"), re.compile(r"A3[56]\.\d%300"), "GONE0.0%1"]
+    )
+    expect(page.locator("#shares-note")).to_contain_text("no returns to go by: <b>X (5,000)")
+    expect(page.locator("#warnings")).to_contain_text("short history: NEW This member has under")
+
+
+def test_limits_and_an_event_s_evidence_on_a_phone(server, start_daemon, page, tmp_path):
+    name = MARKUP + "w" * 80
+    (tmp_path / "c.toml").write_text(
+        f"[limit.'{name}']\nvolatility = 0.02\n[limit.far]\nvolatility = 0.5\n"
+    )
+    daemon = start_daemon("--redis", server.url, "--config", tmp_path / "c.toml")
+    send_returns(server.client, "A", [*calm(), *storm(20)])
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.goto(daemon.http)
+    page.get_by_role("button", name="Over a limit 1").click()
+    expect(page.locator("#rows .tag").first).to_have_text(f"over {name}")
+    expect(page.locator("#limits b")).to_have_text([f"over {name}", "far"])
+    with Client(server.url) as client:
+        volatility = client.latest("A").volatility
+    expect(page.locator("#limits .words").last).to_have_text(
+        f"volatility a step {volatility:#.3g}, limit 0.500"
+    )
+    found = json.loads(server.client.hget("volwatch:{returns}:last_break", "A"))
+    evidence = f"evidence {found['statistic']:#.3g}, where {found['threshold']:#.3g} is needed"
+    expect(page.locator("#breaks li").first).to_contain_text(evidence)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert page.locator("main img").count() == 0
 
 
 def test_stale_data_and_another_daemons_unowned_stream(server, start_daemon, page):

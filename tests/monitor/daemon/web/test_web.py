@@ -72,7 +72,7 @@ def test_the_change_is_from_the_previous_forecast_and_a_reset_asset_goes(server,
     def changes():
         return {row["asset"]: row["change"] for row in board(site)["rows"]}
 
-    publish(server.client, "s", [forecast("A", 1, 2), forecast("A", 2, 3), *series("B", 1, 1500)])
+    publish(server.client, "s", [*series("B", 1, 1500), forecast("A", 1, 2), forecast("A", 2, 3)])
     assert changes() == {"A": 0.5, "B": 0}
     publish(server.client, "s", [forecast("A", 3, 8), forecast("A", 4, 2)])
     server.client.hdel(Keys("volwatch", "s")("latest"), "B")
@@ -96,22 +96,23 @@ def test_what_is_unusual_comes_first(server, site):
     risk = {"0.99": {"var": 0.02, "es": 0.03, "short_var": 0.04, "short_es": 0.05}}
     last = {
         "old break": {"regime_age": 60},
-        "rise within its VaR": {"return": 0.03},
+        "rise within its VaR": {"return": 0.03, "beyond_var": 0.95},
         "drift": {"warnings": ["drift"]},
         "calmer": {},
         "jump": {"volatility": 0.02},
-        "fall": {"return": -0.03},
+        "fall": {"return": -0.03, "beyond_var": 0.99},
         "split": {"warnings": ["possible_split"]},
         "break": {},
     }
     for name, fields in last.items():
-        publish(server.client, "s", [forecast(name, 99, risk=risk), forecast(name, 100) | fields])
+        newest = forecast(name, 100, risk=risk) | fields
+        publish(server.client, "s", [forecast(name, 99, risk=risk), newest])
     events = [event("old break", 50), event("calmer", 99, direction="down"), event("break", 90)]
     publish(server.client, "s", events)
     answer = board(site, sort="attention", descending=1)
     assert names(answer) == [*list(last)[:1:-1], "old break", "rise within its VaR"]
     assert (answer["attention"], answer["groups"]["warning"]) == (6, 2)
-    assert names(board(site, group="hit")) == ["fall"]
+    assert names(board(site, group="beyond_var")) == ["fall"]
 
 
 def test_history_is_found_in_pieces_among_other_assets(server, site):

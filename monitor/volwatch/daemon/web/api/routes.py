@@ -5,14 +5,15 @@ from typing import Any, cast
 
 from volwatch.client.position import order
 from volwatch.daemon.web.api.answers import Assets, AssetSummary, Breaks, Forecasts
-from volwatch.daemon.web.reads.history import History, checked_id
+from volwatch.daemon.web.reads.history import HistorySearch, checked_id
 from volwatch.daemon.web.reads.survey import Survey, name_of
 from volwatch.daemon.web.reply import Query, Refused
+from volwatch.portfolios.covariance.messages import CovarianceQuestion
 from volwatch.records.errors import InputError
 from volwatch.records.keys import Keys
 from volwatch.records.messages import Forecast
 from volwatch.records.rejects import quoted
-from volwatch.settings.portfolios import Positions, check_count, parse_positions
+from volwatch.settings.portfolios import MOST_POSITIONS, Positions, check_count, parse_positions
 from volwatch.store.status import known_streams
 
 _USUAL_LIMIT, _LIMITS = 500, range(1, 2001)
@@ -81,9 +82,9 @@ class Api:
             histories = [self._find(redis, query)[0]]
         else:
             histories = [self._history(redis, each, None) for each in self._streams(redis, query)]
-        found = (pair for history in histories for pair in history.breaks(limit))
-        newest = heapq.nlargest(limit, found, key=lambda pair: order(pair[0]))
-        return Breaks([event for _, event in reversed(newest)])
+        found = (each for history in histories for each in history.breaks(limit))
+        newest = heapq.nlargest(limit, found, key=lambda each: order(each.entry))
+        return Breaks([each.event for each in reversed(newest)])
 
     @staticmethod
     def positions(query: Query) -> Positions:
@@ -94,6 +95,16 @@ class Api:
         check_count(len(given))
         return parse_positions(given)
 
+    @staticmethod
+    def basket(query: Query) -> CovarianceQuestion:
+        """What /api/v1/covariance is asked about."""
+        query.only("asset", "steps")
+        if not (assets := query.all("asset")):
+            raise InputError("give at least one asset, as in ?asset=AAPL&asset=MSFT")
+        if len(assets) > MOST_POSITIONS:
+            raise InputError(f"there are {len(assets):,} assets; the limit is {MOST_POSITIONS:,}")
+        return CovarianceQuestion(assets, steps=query.count("steps", 1, range(1, 10_001)))
+
     def _streams(self, redis: Any, query: Query) -> list[str]:
         streams = known_streams(redis, self._prefix)
         if "stream" not in query:
@@ -102,7 +113,7 @@ class Api:
             raise Refused(404, f"there is no stream {quoted(stream)}")
         return [stream]
 
-    def _find(self, redis: Any, query: Query) -> tuple[History, Forecast]:
+    def _find(self, redis: Any, query: Query) -> tuple[HistorySearch, Forecast]:
         """The past and the newest forecast of the one asset that is named."""
         asset, streams = query.required("asset"), self._streams(redis, query)
         pipeline = redis.pipeline(transaction=False)
@@ -116,8 +127,8 @@ class Api:
             return history, latest
         raise Refused(404, f"there is no forecast for {quoted(asset)}; /api/v1/assets lists them")
 
-    def _history(self, redis: Any, stream: str, asset: str | None) -> History:
-        return History(redis, Keys(self._prefix, stream), asset, _MOST_SEARCHED)
+    def _history(self, redis: Any, stream: str, asset: str | None) -> HistorySearch:
+        return HistorySearch(redis, Keys(self._prefix, stream), asset, _MOST_SEARCHED)
 
 
 def _place(older: str) -> tuple[int, str]:

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from volwatch.client.overview import RECENT_BREAKS, Asset
+from volwatch.client.attention import BEHIND, Concern, reasons
+from volwatch.client.overview import RECENT_BREAKS, AssetOverview
 from volwatch.client.units import Unit
-from volwatch.daemon.web.page.attention import Reason, reasons
 from volwatch.daemon.web.reads.survey import Survey, name_of
 from volwatch.daemon.web.reply import Query
 from volwatch.records.errors import InputError
@@ -19,8 +19,8 @@ _MOST_NAMED = 5  # Streams with no owner.
 
 
 class _Line(NamedTuple):
-    asset: Asset
-    reasons: list[Reason]
+    asset: AssetOverview
+    reasons: list[Concern]
 
     @property
     def groups(self) -> list[str]:
@@ -48,7 +48,7 @@ _ORDERS: dict[str, Callable[[_Line], Any]] = {
 
 def _newest_breaks(survey: Survey) -> list[tuple[str, Break]]:
     """By their own times, since after a warm-up the last to be published may be years old."""
-    events = {(stream, event.id): event for stream, _, event in survey.overview.breaks()}
+    events = {(each.stream, each.event.id): each.event for each in survey.overview.breaks()}
     events |= {(a.stream, a.last_break.id): a.last_break for a in survey.assets if a.last_break}
     found = ((stream, event) for (stream, _), event in events.items())
     return heapq.nlargest(RECENT_BREAKS, found, key=lambda pair: pair[1].time or "")
@@ -59,7 +59,7 @@ class Board:
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        self._assets: list[Asset] | None = None
+        self._assets: list[AssetOverview] | None = None
         self._lines: list[_Line] = []
         self._sorted: dict[tuple[str, bool], list[_Line]] = {}
         self._breaks: list[tuple[str, Break]] = []
@@ -112,6 +112,7 @@ class Board:
             "unowned": len(unowned),
             "unowned_names": unowned[:_MOST_NAMED],
             "lag": max((status.lag_seconds for status in survey.statuses), default=0),
+            "behind": BEHIND,
         }
 
     def _in_order(self, sort: str, descending: bool) -> list[_Line]:
@@ -140,6 +141,7 @@ class Board:
             "level": latest.level,
             "reasons": [reason.kind for reason in line.reasons],
             "warnings": latest.warnings,
+            "over": [crossing.name for crossing in asset.over],
             "quiet_for": since and round(self._survey.now - since),
             "last_break": asset.last_break if "event" in line.groups else None,
         }

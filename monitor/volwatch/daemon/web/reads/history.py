@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 
 from volwatch.client.overview import BREAK, decoded
-from volwatch.client.standing import standing
+from volwatch.client.standing import PublishedEvent, standing
 from volwatch.records.errors import InputError
 from volwatch.records.keys import Keys
 from volwatch.records.messages import Break, Forecast
@@ -32,7 +32,7 @@ def checked_id(entry: str) -> str:
     return entry
 
 
-class History:
+class HistorySearch:
     """One request's search, through at most `reach` entries of each output.
 
     Attributes
@@ -62,9 +62,10 @@ class History:
         return found
 
     def forecasts(self, seq: int, count: int, before: str | None = None) -> list[Forecast]:
-        """Up to `count` consecutive forecasts that end at `seq`, from entries `before` an id.
+        """Up to `count` successive forecasts that end at `seq`, from entries `before` an id.
 
-        The search goes backwards, so of each `seq` it takes the newest revision.
+        The search goes backwards, so of each `seq` it takes the newest revision. One that added
+        several returns has skipped some numbers.
         """
         points: list[Forecast] = []
         for _, point, given in self._search("forecasts", _FORECAST, before) if seq else ():
@@ -72,7 +73,7 @@ class History:
                 continue
             if point.revision:
                 self.corrected = (decoded(_GIVEN, given) or {}) | self.corrected
-            if point.seq == seq - len(points):
+            if not points or point.seq < points[-1].seq:
                 points.append(point)
                 if point.seq == 1:
                     self.reached = None
@@ -80,13 +81,13 @@ class History:
                     break
         return points[::-1]
 
-    def breaks(self, count: int) -> list[tuple[str, Break]]:
-        """Its newest events that stand, or every asset's, with their ids, newest first."""
+    def breaks(self, count: int) -> list[PublishedEvent]:
+        """Its newest events that stand, or every asset's, newest first."""
         events = ((entry, event) for entry, event, _ in self._search("breaks", BREAK, None))
-        found: dict[str, tuple[str, Break]] = {}
+        found: dict[str, PublishedEvent] = {}
         while len(found) < count and (some := list(islice(events, count))):
-            for entry, event in standing(self._redis, self._keys, some):
-                found.setdefault(event.id, (entry, event))
+            for each in standing(self._redis, self._keys, some):
+                found.setdefault(each.event.id, each)
         return list(found.values())[:count]
 
     def _newest(self, name: str) -> Any:

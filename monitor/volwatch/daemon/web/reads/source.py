@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from msgspec import Raw
 
 from volwatch.daemon.web.reply import Refused, place_in
-from volwatch.portfolios.what_if.desk import Desk, Unavailable
+from volwatch.portfolios.covariance.messages import CovarianceQuestion
+from volwatch.portfolios.what_if.risk_process import RiskProcess, Unavailable
 from volwatch.settings import Settings
 from volwatch.settings.portfolios import Positions
 from volwatch.store.connection import FAILURES, connect, explain
@@ -53,20 +54,31 @@ class Source:
 
 
 class Questions:
-    """Has another process work out the risk of positions."""
+    """Has another process work out the risk of positions, and covariances."""
 
     def __init__(self, settings: Settings) -> None:
-        self._desk = Desk(settings)
+        self._risk_process = RiskProcess(settings)
         self._queue = threading.Semaphore(_MOST_WAITING)
 
     def risk(self, positions: Positions) -> Raw:
         """The JSON of a `PortfolioRisk`. Raises `InputError` or `Refused`."""
+        return self._ask(self._risk_process.risk, positions)
+
+    def portfolio(self, name: str) -> Raw:
+        """The JSON of a portfolio's `amounts` and their `risk`. Raises the same."""
+        return self._ask(self._risk_process.portfolio, name)
+
+    def covariance(self, question: CovarianceQuestion) -> Raw:
+        """The JSON of a `Covariance`. Raises the same."""
+        return self._ask(self._risk_process.covariance, question)
+
+    def _ask(self, answer: Callable[[T], bytes], question: T) -> Raw:
         with place_in(self._queue):
             try:
-                return Raw(self._desk.risk(positions))
+                return Raw(answer(question))
             except Unavailable as error:
                 raise Refused(503, str(error)) from None
 
     def close(self) -> None:
         """End that process."""
-        self._desk.close()
+        self._risk_process.close()

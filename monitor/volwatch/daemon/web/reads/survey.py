@@ -3,9 +3,9 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
-from volwatch.client.overview import Asset, Overview, server_time
+from volwatch.client.overview import AssetOverview, Overview, server_time
 from volwatch.client.units import Unit, units
 from volwatch.daemon.quiet import QuietWatch
 from volwatch.records.keys import Keys
@@ -20,7 +20,12 @@ _REFRESH_SHARE = 0.04
 _UNIT_KEPT = 600.0  # Seconds. A feed may turn from returns to prices.
 
 
-def name_of(asset: Asset) -> Name:
+class _KnownUnit(NamedTuple):
+    unit: Unit
+    expires: float
+
+
+def name_of(asset: AssetOverview) -> Name:
     """What tells an asset from all others."""
     return asset.stream, asset.latest.asset
 
@@ -41,13 +46,13 @@ class Survey:
     def __init__(self, settings: Settings) -> None:
         self.overview = Overview(settings.prefix)
         self.now = 0.0
-        self.assets: list[Asset] = []
+        self.assets: list[AssetOverview] = []
         self.quiet: dict[Name, float] = {}
         self.statuses: list[StreamStatus] = []
         self._settings = settings
         self._due = 0.0
         self._watches: dict[str, QuietWatch] = {}
-        self._units: dict[Name, tuple[Unit, float]] = {}
+        self._units: dict[Name, _KnownUnit] = {}
 
     def refresh(self, redis: Any) -> None:
         """Read it again, if that is due."""
@@ -72,11 +77,11 @@ class Survey:
         """The unit of each of these assets. One that cannot be read is `as_given`."""
         now, wanted, unread = time.monotonic(), set(names), defaultdict(list)
         for stream, asset in wanted:
-            if (stream, asset) not in self._units or self._units[stream, asset][1] < now:
+            if (stream, asset) not in self._units or self._units[stream, asset].expires < now:
                 unread[stream].append(asset)
         for stream, assets in unread.items():
             for asset, unit in units(redis, self._settings, stream, assets).items():
-                self._units[stream, asset] = unit, now + _UNIT_KEPT
+                self._units[stream, asset] = _KnownUnit(unit, expires=now + _UNIT_KEPT)
         return {
-            name: self._units[name][0] if name in self._units else "as_given" for name in wanted
+            name: self._units[name].unit if name in self._units else "as_given" for name in wanted
         }

@@ -49,7 +49,7 @@ function showState(board) {
   const names = board.unowned_names.join(", ") + (board.unowned_names.length && unowned > board.unowned_names.length ? "…" : "");
   if (unready) announce("warning", "Not ready", `The daemon is not ready: ${unready}.`);
   else if (unowned) announce("warning", "Unowned", `No worker is reading ${counted(unowned, "stream")}${names && `: ${names}`}.`);
-  else if (lag >= 10) announce("warning", "Behind", `A daemon is ${duration(lag)} behind its input.`);
+  else if (lag >= board.behind) announce("warning", "Behind", `A daemon is ${duration(lag)} behind its input.`);
   else if (!assets) announce("idle", "Waiting for data");
   else if (board.quiet) announce("warning", "Stale", "The data is stale: every asset has gone quiet.");
   else announce("live", "Live");

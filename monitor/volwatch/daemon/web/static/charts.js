@@ -43,6 +43,7 @@ export class Charts {
   constructor(hover) {
     this.points = [];
     this.events = [];
+    this.announced = new Map();
     this.hits = [];
     this.unit = null;
     const label = (value) => inUnit(value, this.unit, tick);
@@ -71,8 +72,9 @@ export class Charts {
   }
 
   // `points` are consecutive forecasts, oldest first; `level` picks their value at risk.
-  show(points, events, level, unit) {
-    Object.assign(this, { points, unit, hits: hits(points, level).beyond });
+  // `announced` has the announced events that fell in each return, by its seq.
+  show(points, events, announced, level, unit) {
+    Object.assign(this, { points, announced, unit, hits: hits(points, level).beyond });
     // A reset asset counts from 1 again, so the time must agree too.
     this.events = events.filter((event) => this.at(event.seq)?.time === event.time);
     const column = (read) => points.map((point, place) => read(point, place) ?? null);
@@ -88,7 +90,9 @@ export class Charts {
   }
 
   at(seq) {
-    return this.points[seq - this.points[0]?.seq];
+    const point = this.points[seq - this.points[0]?.seq];
+    // A revision that added several returns has skipped some numbers.
+    return point?.seq === seq ? point : this.points.findLast((each) => each.seq === seq);
   }
 
   label(seq) {
@@ -131,7 +135,7 @@ export class Charts {
       series: [{}, ...series],
       bands,
       hooks: {
-        drawClear: [(plot) => this.shadeInterval(plot)],
+        drawClear: [(plot) => this.shadeInterval(plot), (plot) => dated || this.drawAnnounced(plot)],
         draw: [(plot) => this.drawEvents(plot, marked), (plot) => marked && this.drawHits(plot)],
         setCursor: [(plot) => hover(this.points[plot.cursor.idx])],
       },
@@ -150,6 +154,26 @@ export class Charts {
     plot.ctx.fillStyle = colour("window");
     plot.ctx.fillRect(from, top, left + width - from, height);
     plot.ctx.restore();
+  }
+
+  // A triangle over a faint line. Holidays and early closes, which are many, get a small grey one.
+  drawAnnounced(plot) {
+    const { ctx, bbox } = plot;
+    const unit = devicePixelRatio;
+    ctx.save();
+    for (const [seq, { isNews }] of this.announced) {
+      const [x, size] = [plot.valToPos(seq, "x", true), (isNews ? 4 : 2) * unit];
+      ctx.fillStyle = colour(isNews ? "announced" : "bars");
+      ctx.globalAlpha = isNews ? 0.25 : 0;
+      ctx.fillRect(x - unit / 2, bbox.top, unit, bbox.height);
+      ctx.globalAlpha = 1;
+      ctx.beginPath();
+      ctx.moveTo(x - size, bbox.top - 1.75 * size);
+      ctx.lineTo(x + size, bbox.top - 1.75 * size);
+      ctx.lineTo(x, bbox.top);
+      ctx.fill();
+    }
+    ctx.restore();
   }
 
   drawHits(plot) {

@@ -2,11 +2,12 @@
 
 import { Charts, hits } from "./charts.js";
 import { $, ask, count, counted, duration, element, inUnit, moment, redraw, write } from "./format.js";
+import { passedEvents, showNext } from "./schedule.js";
 import { Series } from "./series.js";
-import { showShares, showTerms } from "./tables.js";
+import { showLimits, showShares, showTerms } from "./tables.js";
 import { levelName, stepName, warning } from "./words.js";
 
-const SHARES_EVERY = 15000; // Milliseconds.
+const SHARES_EVERY = 15000, SCHEDULE_EVERY = 15000; // Milliseconds.
 const RETURNS = { log_return: "Log returns", difference: "Differences", amount: "Profit and loss" };
 
 export class Detail {
@@ -15,6 +16,7 @@ export class Detail {
     this.range = 500;
     this.hovered = undefined;
     this.sharesDue = 0;
+    this.passed = new Map();
     this.charts = new Charts((point) => {
       this.hovered = point;
       if (this.series) this.showFigures();
@@ -36,7 +38,16 @@ export class Detail {
     await series.update(this.range);
     if (series === this.series) this.draw();
     if (series === this.series && series.unit === "amount" && Date.now() >= this.sharesDue) this.updateShares(series);
+    if (Date.now() >= series.scheduleDue) this.updateSchedule(series);
     return series.lacks(this.range);
+  }
+
+  // Not waited for, since it may queue behind a program's long search.
+  async updateSchedule(series) {
+    series.scheduleDue = Infinity;
+    series.later = await ask("scheduled", series.query).catch(() => series.later);
+    series.scheduleDue = Date.now() + SCHEDULE_EVERY;
+    if (series === this.series) showNext(series.points.at(-1), series.later);
   }
 
   // Not waited for, since the first answer takes seconds.
@@ -67,13 +78,17 @@ export class Detail {
     const [points, level] = [this.series.newest(this.range), this.level()];
     write($("chart-note"), this.note());
     $("charts").hidden = $("ranges").hidden = !points.length;
-    this.charts.show(points, events, level, unit);
+    this.passed = passedEvents(points);
+    this.charts.show(points, events, this.passed, level, unit);
+    write($("announced-key"), this.passed.size ? "announced" : "");
+    showNext(points.at(-1), this.series.later);
     const { beyond, tried } = hits(points, level);
     write($("returns-title"), RETURNS[unit] ?? "Returns");
     write($("risk-key"), level ? levelName(level) : "");
     write($("hit-key"), tried ? `${count(beyond.length)} beyond it, ${(tried * (1 - level)).toFixed(1)} expected` : "");
     this.showFigures();
     this.showWarnings();
+    showLimits(this.series.limits, points.at(-1), level, unit);
     showTerms(points.at(-1), level, unit);
   }
 
@@ -99,7 +114,7 @@ export class Detail {
       [this.series.unit === "log_return" ? "Log return" : "Return", figure(point.return)],
       ["Regime age", count(point.regime_age)],
     ];
-    write($("as-of"), point ? facts(point) : "");
+    write($("as-of"), point ? facts(point, this.passed.get(point.seq)?.names ?? []) : "");
     redraw($("figures"), figures, () => figures.map(([name, value]) => {
       const pair = element("div");
       pair.append(element("dt", name), element("dd", value));
@@ -108,8 +123,8 @@ export class Detail {
   }
 }
 
-function facts(point) {
+function facts(point, kinds) {
   const time = moment(point.time);
-  const state = [point.status !== "ok" && point.status, point.revision && "revised"];
+  const state = [point.status !== "ok" && point.status, point.revision && "revised", ...kinds];
   return [time.includes(" ") ? `${time} UTC` : time, `return ${count(point.seq)}`, point.model, ...state].filter(Boolean).join(" · ");
 }

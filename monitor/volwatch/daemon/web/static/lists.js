@@ -1,7 +1,7 @@
 // The table of assets and the feed of breaks. Rows are kept across updates, and with them focus.
 
-import { $, change, count, element, identity, inUnit, moment, redraw, write } from "./format.js";
-import { levelName, mark, stepName, tags } from "./words.js";
+import { $, change, element, identity, inUnit, moment, redraw, write } from "./format.js";
+import { evidence, levelName, mark, stepName, tags } from "./words.js";
 
 function arrange(parent, items, keyOf, create, update) {
   const kept = new Map([...parent.children].map((node) => [node.dataset.key, node]));
@@ -46,16 +46,15 @@ export function showBreaks(breaks, select) {
   const keyOf = (item) => JSON.stringify(item);
   arrange($("breaks"), breaks, keyOf, ({ stream, event, unit }) => {
     const { text, tone } = mark(event);
-    const levels = `${inUnit(event.volatility_before, unit)} → ${inUnit(event.volatility_after, unit)}`;
+    const levels = `${inUnit(event.volatility_before, unit)} → ${inUnit(event.volatility_after, unit)} a step`;
     const button = element("button");
     button.append(
       element("span", event.asset, "name"),
       element("span", text, `what ${tone}`),
       element("span", levels, "levels"),
       element("span", moment(event.time).replace(/(:\d\d):00$/, "$1"), "when"),
+      element("span", evidence(event) + (event.historical ? "; found in history" : ""), "evidence"),
     );
-    button.title = `Began ${moment(event.change_time)}, at return ${count(event.change_seq)}`;
-    if (event.historical) button.title += "; found in history, so it raised no alert";
     button.onclick = () => select({ stream, asset: event.asset });
     const item = element("li");
     item.append(button);

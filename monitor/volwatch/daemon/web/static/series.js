@@ -9,7 +9,8 @@ const MOST_POINTS = 2000;
 export class Series {
   constructor(query) {
     Object.assign(this, { query, points: [], events: [], corrected: {}, older: null, pieces: 0 });
-    Object.assign(this, { loaded: false, lastBreak: null, unit: null, quietFor: null });
+    Object.assign(this, { loaded: false, lastBreak: null, unit: null, quietFor: null, limits: [] });
+    Object.assign(this, { later: [], scheduleDue: 0 }); // Announcements to come, and when to ask again.
   }
 
   // Fetches what is new, then one more piece of the past if there are fewer than `wanted`.
@@ -22,7 +23,7 @@ export class Series {
     } else {
       Object.assign(this, { points: fresh.points, corrected: fresh.corrected, older: fresh.older, pieces: 0 });
     }
-    Object.assign(this, { loaded: true, unit: fresh.unit, quietFor: fresh.quiet_for });
+    Object.assign(this, { loaded: true, unit: fresh.unit, quietFor: fresh.quiet_for, limits: fresh.limits });
     const revised = !fresh.joins || fresh.points.some((point) => point.revision);
     if (revised || fresh.last_break !== this.lastBreak) {
       this.lastBreak = undefined; // So that a failure is made up for.

@@ -1,109 +1,89 @@
-"""Spreadsheets, through python-calamine."""
+"""Spreadsheets: the sheet that holds the table, with its merged cells filled.
+
+A merged cell counts for all the cells that it covers, except in xlsb.
+"""
 
 import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import ExitStack
-from datetime import date, time
 from itertools import islice
-from typing import IO, Any
+from xml.etree.ElementTree import ParseError
+from xml.parsers.expat import ExpatError
 
+from volwatch.files.sources.table import Row
 from volwatch.files.sources.text import TextSource
-from volwatch.files.sources.typed.writing import csv_bytes, library, written
-from volwatch.files.sources.unpack import DAMAGE, Content, check_expansion
+from volwatch.files.sources.typed.excel import ExcelBook
+from volwatch.files.sources.typed.open_document import OpenDocumentBook, is_open_document
+from volwatch.files.sources.typed.sheet import Merge, Sheet, SheetTooLarge
+from volwatch.files.sources.typed.writing import check_cost, csv_pieces, written
+from volwatch.files.sources.unpack import DAMAGE, Content
 from volwatch.records.errors import InputError
 
-# xlsx and ods are zip archives. The other is the container of xls.
+# xlsx, xlsb and ods are zip archives. The other is the container of xls.
 MAGIC = (b"PK\3\4", b"\xd0\xcf\x11\xe0")
-# A sheet is held in memory as a full rectangle, at 32 bytes a cell.
-MOST_CELLS = 30_000_000
-_CELL_PLACE = re.compile(rb"""[<:]c [^>]*?\br=["']([A-Za-z]{1,7})(\d{1,10})""")
+_DAMAGE = (*DAMAGE, RuntimeError, LookupError, OverflowError, ParseError, ExpatError)
+_ROWS_OF_A_TABLE = 20
 
 
 def as_text(content: Content, wanted: str | None, stack: ExitStack) -> TextSource:
-    """The sheet of that name as CSV, or else the one with the most rows of numbers."""
-    calamine = library("python_calamine", "python-calamine", "xlsx", "a spreadsheet")
+    """The sheet of that name as CSV, or else the first that holds a table."""
     file = content.seekable_file(stack)
     try:
-        if content.read(0, 2) == b"PK":
-            _check_size(file, content.stored_size)
-        file.seek(0)
-        book = calamine.CalamineWorkbook.from_filelike(file)
-        name, note = _choose(book, wanted)
-        table = written(_pieces(book.get_sheet_by_name(name)), content, stack)
+        book = (OpenDocumentBook if is_open_document(file) else ExcelBook)(file, content)
+        name, sheet = _choose(book, wanted)
+        table = written(csv_pieces(_filled(sheet, content)), content, stack)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:
-        # A panic in the library's Rust is no Exception.
-        if not isinstance(error, (calamine.CalamineError, RuntimeError, *DAMAGE)) and (
-            type(error).__name__ != "PanicException"
-        ):
+        # A panic in calamine's Rust is no Exception.
+        kinds = {kind.__name__ for kind in type(error).__mro__}
+        if not isinstance(error, _DAMAGE) and not kinds & {"CalamineError", "PanicException"}:
             raise
         raise InputError(f"cannot be read as a spreadsheet: {str(error)[:200]}") from None
+    others = ", ".join(repr(other) for other in book.names if other != name)[:200]
+    note = f"the sheet {name!r}, not {others} (--sheet picks)" if others and not wanted else ""
     return TextSource(table, "utf-8", typed=True, note=note)
 
 
-def _check_size(file: IO[bytes], size: int) -> None:
-    with zipfile.ZipFile(file) as archive:
-        check_expansion(sum(member.file_size for member in archive.infolist()), size)
-        for member in archive.namelist():
-            if "worksheets/" in member and member.endswith(".xml"):
-                with archive.open(member) as sheet:
-                    _check_extent(sheet)
+def _choose(book: ExcelBook | OpenDocumentBook, wanted: str | None) -> tuple[str, Sheet]:
+    """The first sheet with enough rows of numbers, or else the one with the most."""
+    if wanted and wanted not in book.names:
+        raise InputError(f"--sheet: there is no {wanted!r}, only {', '.join(book.names)}")
+    counts: dict[str, int] = {}
+    refusal: InputError = InputError("the spreadsheet has no sheets")
+    for name in [wanted] if wanted else book.names:
+        try:
+            rows = islice(filter(None, (sheet := book.sheet(name)).rows()), 200)
+        except SheetTooLarge as error:
+            if error.holds_a_table:
+                raise
+            refusal = error
+            continue
+        counts[name] = sum(bool(re.search(r"\d[.,]?\d", " ".join(row))) for row in rows)
+        if counts[name] >= _ROWS_OF_A_TABLE or wanted or len(book.names) == 1:
+            return name, sheet
+    if not counts or (isinstance(refusal, SheetTooLarge) and not any(counts.values())):
+        raise refusal
+    name = max(counts, key=counts.__getitem__)
+    return name, book.sheet(name)
 
 
-def _check_extent(sheet: IO[bytes]) -> None:
-    """Stop if the last row and the last column of a sheet's XML span too many cells."""
-    rows = columns = 0
-    tail = b""
-    while data := sheet.read(1 << 20):
-        if places := _CELL_PLACE.findall(tail + data):
-            letters, numbers = zip(*places, strict=True)
-            rows = max(rows, *map(int, set(numbers)))
-            columns = max(columns, *map(_column_number, set(letters)))
-        if rows * columns > MOST_CELLS:
-            raise InputError(f"a sheet spans over {MOST_CELLS:,} cells; save the table as CSV")
-        tail = data[-200:]
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(letters.upper()[::-1]))
-
-
-def _choose(book: Any, wanted: str | None) -> tuple[str, str]:
-    """The sheet to read, and a note if there was a choice."""
-    names = book.sheet_names
-    if wanted:
-        if wanted not in names:
-            raise InputError(f"--sheet: there is no {wanted!r}, only {', '.join(names)}")
-        return wanted, ""
-    if not names:
-        raise InputError("the spreadsheet has no sheets")
-    if len(names) == 1:
-        return names[0], ""
-    # Any sheet with twenty rows of numbers is a table, and the first of those is taken.
-    name = max(names, key=lambda name: min(_rows_of_numbers(book.get_sheet_by_name(name)), 20))
-    others = ", ".join(repr(other) for other in names if other != name)[:200]
-    return name, f"the sheet {name!r}, not {others} (--sheet picks)"
-
-
-def _rows_of_numbers(sheet: Any) -> int:
-    return sum(any(re.search(r"\d[.,]?\d", c) for c in row) for row in islice(_rows(sheet), 200))
-
-
-def _rows(sheet: Any) -> Iterator[list[str]]:
-    for row in sheet.iter_rows() if sheet.height else ():
-        yield list(map(_text, row))
-
-
-def _pieces(sheet: Any) -> Iterator[bytes]:
-    rows = _rows(sheet)
-    while some := list(islice(rows, 200)):
-        yield csv_bytes(some)
-
-
-def _text(cell: object) -> str:
-    if isinstance(cell, float):
-        # Whole numbers may be dates, epoch times or the codes of assets.
-        return str(int(cell)) if cell.is_integer() and abs(cell) < 1e19 else repr(cell)
-    return cell.isoformat() if isinstance(cell, date | time) else str(cell)
+def _filled(sheet: Sheet, origin: Content) -> Iterator[Row]:
+    """The rows, with the text of a merged cell in all the cells that it covers."""
+    # What spreads sideways from the first column is a title or a note, and names no columns.
+    merges = [merge for merge in sheet.merges if merge.left or merge.bottom > merge.top]
+    merges.sort(key=lambda merge: merge.top, reverse=True)
+    covering: dict[Merge, str] = {}
+    cells = 0
+    for number, row in enumerate(sheet.rows()):
+        if row:
+            covering = {merge: text for merge, text in covering.items() if merge.bottom >= number}
+            while merges and merges[-1].top <= number:
+                if (merge := merges.pop()).top == number and 0 <= merge.left < len(row):
+                    covering[merge] = row[merge.left]
+            for merge, text in covering.items():
+                width = min(merge.right + 1 if merge.left else 1, len(row)) - merge.left
+                row[merge.left : merge.left + width] = [text] * width
+                cells += width
+            check_cost(origin, cells=(cells := cells + len(row)))
+        yield row

@@ -1,0 +1,1 @@
+"""The commands as functions, with tables in and out: `replay`, `evaluate` and `covariance`."""
