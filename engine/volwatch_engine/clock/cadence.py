@@ -6,16 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from volwatch_engine.clock import sampling
-from volwatch_engine.clock.units import DAILY, DAY, HOUR, LONGEST_SPAN, NIGHT, WEEKEND
+from volwatch_engine.clock.units import DAILY, DAY, LONGEST_SPAN, NIGHT, WEEKEND
 from volwatch_engine.jit.compiler import entry
 from volwatch_engine.jit.memory import stack_record
 
 CADENCE = np.dtype(
     [
-        (
-            "step",
-            "i8",
-        ),  # 0 for a lone time. A shorter one holds at once; a longer must be confirmed.
+        # 0 for a lone time. A shorter step holds at once, and a longer must be confirmed.
+        ("step", "i8"),
         ("regular", "?"),  # Whether it has a time at every step while it trades.
         ("has_nights", "?"),
         ("closing", "?"),  # Whether its last night began at this time of day.
@@ -25,7 +23,6 @@ CADENCE = np.dtype(
 _SAMPLING = sampling.PART.state
 _NIGHTS_KEPT = 450  # Spans after which a night is forgotten.
 _SHORTEST_KEPT = 32  # The same for the shortest span, which stands for an irregular asset's step.
-_ODD_CLOSE = 5 * HOUR
 
 
 def cadence_of(times: NDArray[np.int64]) -> NDArray[Any]:
@@ -44,9 +41,7 @@ def _follow(times: Any, rows: Any) -> None:
     night_began, night_at = 0, -_NIGHTS_KEPT
     for at in range(1, len(times)):
         span = int(min(max(float(times[at]) - float(times[at - 1]), 1.0), LONGEST_SPAN))
-        days = (span + DAY // 2) // DAY * DAY
-        if days and abs(span - days) <= _ODD_CLOSE and (state.step >= DAILY or not state.step):
-            span = days
+        span = sampling.in_whole_days(state, span)
         sampling.follow(state, span, 0)
         row = rows[at]
         row.regular = sampling.is_regular(state)

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from volwatch_engine.clock.units import LONGEST_SPAN, MINUTE, NIGHT
+from volwatch_engine.clock.units import DAILY, DAY, HOUR, LONGEST_SPAN, MINUTE, NIGHT
 from volwatch_engine.jit.compiler import kernel
 from volwatch_engine.jit.memory import Record
 from volwatch_engine.parts import COUNT, Part
@@ -29,6 +29,7 @@ FAR = 3.5  # A span this many times longer or shorter than the step is far from 
 STREAK = 12  # So many far shorter spans are a change from regular steps, even if they are uneven.
 USUAL_STEPS = 3  # A pause of up to this many steps, or lulls, is nothing unusual.
 SHORTEST_CLOSURE = 10 * MINUTE
+_ODD_CLOSE = 5 * HOUR  # A daily span that is this near to whole days is whole days.
 _MAY_BE_LAST = 0.05  # The chance from which a forecast covers the closure.
 _LULL_RATE, _LULL_QUANTILE = 0.25, 0.99
 
@@ -122,6 +123,14 @@ def is_punctual(state: Record) -> bool:
 
 
 @kernel
+def in_whole_days(state: Record, span: int) -> int:
+    """The span, without the odd hours that an early close or summer time gives a daily one."""
+    days = (span + DAY // 2) // DAY * DAY
+    may_be_daily = state.step >= DAILY or not state.step
+    return days if may_be_daily and days > 0 and abs(span - days) <= _ODD_CLOSE else span
+
+
+@kernel
 def leeway(state: Record) -> int:
     """How long before a close a return may well be the last of its session."""
     steps = int(math.log(_MAY_BE_LAST) / math.log(state.skips)) if state.skips > _MAY_BE_LAST else 0
@@ -179,7 +188,7 @@ def _start(state: Record, step: int) -> None:
 
 @kernel
 def _vote(state: Record, span: int, odd: bool) -> bool:
-    """Count the span for or against the candidate_step, and say whether it was for."""
+    """Count the span for or against the candidate step, and say whether it was for."""
     if state.votes and odd and alike(span, state.candidate_step):
         state.candidate_step, state.votes, state.excused = span, state.votes + 1, 0
         return True

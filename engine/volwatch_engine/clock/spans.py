@@ -27,7 +27,6 @@ SPAN = np.dtype(
 )
 
 _DAILY_HOLIDAY = 2 * WEEK  # Daily returns have no open to show that a longer span was a holiday.
-_ODD_CLOSE = 5 * HOUR  # A daily span that is this near to whole days is whole days.
 _UNSETTLED = WEEK + DAY
 _TIMETABLE, _WEEKDAYS = timetable.PART.state, weekdays.PART.state
 
@@ -73,13 +72,11 @@ def follow(asset: Record, plan: Record, context: Record, usual: float, span: Rec
 
 @kernel
 def _length(asset: Record, time: int) -> int:
-    last, step = asset.clock.time, asset.sampling.step
+    last = asset.clock.time
     if not asset.clock.follows or time <= last:
         return 0
     length = time - last if float(time) - float(last) < LONGEST_SPAN else LONGEST_SPAN
-    days = (length + DAY // 2) // DAY * DAY
-    is_days = days > 0 and abs(length - days) <= _ODD_CLOSE and (step >= DAILY or not step)
-    return days if is_days else length
+    return sampling.in_whole_days(asset.sampling, length)
 
 
 @kernel

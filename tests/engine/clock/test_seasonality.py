@@ -10,6 +10,9 @@ from volwatch.files import read_file
 from volwatch.returns import returns_of
 from volwatch.settings import Settings
 from volwatch_engine.bank.spec import OK
+from volwatch_engine.clock import seasonality
+from volwatch_engine.clock.units import NIGHT
+from volwatch_engine.jit.compiler import entry
 
 SECOND, MINUTE, HOUR, DAY = (n * 10**9 for n in (1, 60, 3600, 86_400))
 MONDAY = np.datetime64("2024-01-01", "ns").astype(np.int64)
@@ -27,6 +30,26 @@ def factors(returns, clock):
         rows["horizon_variance"], level, out=np.ones((len(rows), STEPS)), where=level > 0
     )
     return np.append(1.0, later[:-1, 0]), later
+
+
+@entry
+def _run_profile(states, returns, clock, now, later):
+    state = states[0]
+    for t in range(len(returns)):
+        span = clock[t] - clock[max(t - 1, 0)]
+        step = max(span, 1)
+        seasonality.follow(state, clock[t], span >= NIGHT)
+        now[t] = seasonality.factor(state, clock[t], state.bars)
+        seasonality.learn(state, abs(returns[t]), clock[t], step)
+        for ahead in range(STEPS):
+            later[t, ahead] = seasonality.factor(state, clock[t] + (ahead + 1) * step, 0)
+
+
+def profile_factors(returns, clock):
+    """`factors` of the time of day alone."""
+    now, later = np.empty(len(returns)), np.empty((len(returns), STEPS))
+    _run_profile(np.zeros(1, seasonality.PART.state), returns, clock, now, later)
+    return now, later
 
 
 def in_session(clock):
@@ -196,8 +219,10 @@ def test_any_clock_and_sizes_give_sound_factors(seed):
         np.repeat(gaps, random.choice([1, 30], 300))
     )
     sizes = np.resize(np.repeat(random.choice([0, 1e-100, 1, 1e12], 99), 1 + 9 * seed), len(clock))
+    for each in profile_factors(sizes, clock):
+        assert ((each > 1e-3) & (each < 1e3)).all()
+    # The whole clock's also hold closures and changes of step, here among nanoseconds.
     for each in factors(sizes, clock):
-        # Among nanoseconds, a weekend holds the variance of very many steps.
         assert ((each > 1e-6) & (each < 1e17)).all()
 
 

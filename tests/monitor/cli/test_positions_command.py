@@ -14,7 +14,7 @@ from tests.support.published import forecast, publish
 from volwatch import InputError
 from volwatch.cli.commands import positions
 from volwatch.records.holdings import CHANGE, CHANGES, HELD, Holding, decode_change, encode
-from volwatch.records.keys import Keys
+from volwatch.records.keys import Keys, streams_key
 from volwatch.records.times import parse_time
 from volwatch.settings.server import Server
 from volwatch.store import connection
@@ -111,6 +111,13 @@ def test_it_shows_what_is_held_to_come_and_waiting(server, run):
     ]
     listed = [line.split() for line in run("")[1].splitlines()[1:]]
     assert listed == [["book", "2", "1", "2"], ["new", "0", "0", "1"]]
+
+
+def test_a_reset_says_that_it_ends_no_portfolio(server, volwatch):
+    server.client.sadd(streams_key("volwatch"), KEYS.stream)
+    server.client.hset(KEYS("latest"), "portfolio:book", "{}")
+    code, out, _ = volwatch(f"reset portfolio:book --redis {server.url}")
+    assert (code, "`volwatch positions book --remove` ends it" in out) == (0, True)
 
 
 def test_dated_rows_do_not_rewrite_a_published_past(server, run, tmp_path):

@@ -13,6 +13,7 @@ from volwatch.cli.reading import wants_stream
 from volwatch.records.errors import InputError
 from volwatch.records.text import printable
 from volwatch.settings import Settings
+from volwatch.settings.portfolios import PORTFOLIO
 from volwatch.settings.server import Server
 from volwatch.settings.service import Service
 
@@ -43,4 +44,11 @@ def run(args: argparse.Namespace, settings: Settings) -> int:
         raise InputError(f"there is no asset {args.asset!r}; `volwatch status` lists them")
     for stream in found:
         print(printable(f"forgot {args.asset} in stream {stream}"))
+    if args.asset.startswith(PORTFOLIO):
+        name = args.asset.removeprefix(PORTFOLIO)
+        print(
+            printable(
+                f"its positions and record stay; `volwatch positions {name} --remove` ends it"
+            )
+        )
     return 0

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from volwatch.portfolios import record
 from volwatch.portfolios.account import Account, Lesson, Period
 from volwatch.portfolios.portfolio import Portfolio
+from volwatch.portfolios.timelines import numbered
 from volwatch.records.holdings import Holding, Positions
 from volwatch.records.messages import Forecast, decode_break, decode_forecast
 from volwatch.records.times import DAY, parse_time
@@ -55,7 +56,7 @@ def remains_of(latest: bytes | None, state: StoredAsset | None) -> Remains | Non
 def carry_on(portfolio: Portfolio, remains: Remains) -> None:
     """Give a portfolio the record that its members bear out, and what its engine had learned."""
     account, (latest, state), book = portfolio.account, remains, portfolio.book()
-    time = parse_time(latest.time or "1970-01-01") if book.timed else latest.seq * 1000
+    time = parse_time(latest.time or "1970-01-01") if book.timed else numbered(latest.seq)
     is_daily = (latest.step_seconds or 0) * 2e9 > DAY
     past = book.up_to(time + DAY * is_daily) if book.members else None
     past = past and past.first(int(past.periods.times.searchsorted(time, "right")))

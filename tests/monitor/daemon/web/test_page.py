@@ -153,6 +153,25 @@ def test_prices_a_correction_and_a_portfolio(server, start_daemon, page, tmp_pat
     expect(page.locator("#shares-rows tr")).to_have_text(["A150.0%3,000", "B−50.0%−1,000"])
 
 
+def test_a_return_that_a_correction_adds_gets_its_own_place(server, start_daemon, page):
+    daemon = start_daemon("--redis", server.url)
+    days = (np.datetime64("2024-01-01") + np.arange(40)).astype(str).tolist()
+    prices = 100 * np.exp(np.random.default_rng(2).normal(0, 0.01, 40).cumsum())
+    with Client(server.url) as client:
+        for place in (*range(35), *range(36, 40), 35):
+            client.send("A", price=prices[place], time=days[place], correct=place == 35)
+    drain(server.client)
+    page.goto(daemon.http)
+    points = page.evaluate("""async () => {
+        const { Series } = await import(new URL("static/series.js", location));
+        const series = new Series({ stream: "returns", asset: "A" });
+        await series.update(50);
+        return series.newest(50);
+    }""")
+    assert [point["time"][:10] for point in points] == days[1:]
+    assert [point["return"] for point in points] == pytest.approx(np.diff(np.log(prices)))
+
+
 @pytest.mark.slow
 def test_shares_with_members_that_are_unknown_young_and_delisted(server, start_daemon, page):
     daemon = start_daemon("--redis", server.url)

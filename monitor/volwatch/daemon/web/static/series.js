@@ -51,8 +51,19 @@ export class Series {
       const value = this.corrected[point.time] ?? point.return;
       isVoid = !point.revision && (isVoid || value !== point.return);
       if (!isVoid) return point;
-      return { ...point, return: value, volatility: null, annualised_volatility: null, band: null, interval: null, risk: {} };
+      return { ...point, isVoid, return: value, volatility: null, annualised_volatility: null, band: null, interval: null, risk: {} };
     });
-    return points.slice(-wanted);
+    return this.renumbered(points).slice(-wanted);
+  }
+
+  // A correction may add or drop a return, and a void point's number is then another return's.
+  renumbered(points) {
+    const times = Object.keys(this.corrected).sort((one, other) => Date.parse(one) - Date.parse(other));
+    let revision = null;
+    return [...points].reverse().map((point) => {
+      if (point.revision) revision = point;
+      const time = point.isVoid && revision && times[times.indexOf(revision.time) - (revision.seq - point.seq)];
+      return time ? { ...point, time, return: this.corrected[time] } : point;
+    }).reverse();
   }
 }
