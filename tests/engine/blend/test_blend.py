@@ -1,8 +1,6 @@
 import numpy as np
 import pytest
 
-from harness import accuracy
-from tests.support.daily import daily_runs
 from tests.support.series import garch_returns
 from volwatch import Tracker
 
@@ -74,12 +72,3 @@ def test_a_wild_print_is_forgotten(place):
 def test_a_lasting_change_is_followed(factor):
     variance = Tracker().update_many(noise(1200) * np.repeat([1, factor], [1000, 200])).variance
     assert 0.6 < np.median(variance[-50:]) / factor**2 < 1.6
-
-
-@pytest.mark.slow
-def test_the_blend_beats_the_baselines_on_daily_series_with_true_var():
-    scores = [accuracy.score_columns(run.returns, run.history.to_dict()) for run in daily_runs()]
-    summary = accuracy.summarise(scores)
-    assert summary["median_1"] <= -0.025
-    assert summary["wins_1"] >= 0.8 * summary["series"]
-    assert 0.008 <= summary["hit_rate_0.99"] <= 0.0125

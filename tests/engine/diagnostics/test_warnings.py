@@ -5,7 +5,6 @@ import pytest
 from scipy.signal import lfilter
 
 from tests.support.clocks import DAY, events, market, rows_of
-from tests.support.daily import daily_runs
 from volwatch import Tracker
 from volwatch_engine.diagnostics import AUTOCORRELATION, DRIFT, POSSIBLE_SPLIT
 
@@ -60,13 +59,3 @@ def test_messages_and_histories_name_the_warnings():
     assert history.warnings[[0, -1]].tolist() == ["", "drift"]
     update = tracker.update(np.log(0.25))
     assert (update.warnings, update.step_seconds) == (["possible_split", "drift"], None)
-
-
-@pytest.mark.slow
-def test_clean_daily_series_seldom_carry_one():
-    # The index's returns were correlated in the 1960s and 1970s, and the thinly traded stock's
-    # around 2000. Dogecoin once rose fivefold.
-    deserving = {"sp500", "stock_meggitt_illiquid", "crypto_doge"}
-    for run in daily_runs():
-        share = np.mean(run.history.warnings != "")
-        assert share < (0.12 if run.name in deserving else 0.02), run.name

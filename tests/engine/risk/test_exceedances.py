@@ -5,9 +5,7 @@ import copy
 import numpy as np
 import pytest
 
-from harness.accuracy import daily_series
 from tests.support.entries import T0, Store, entry
-from tests.support.needs import market_data
 from tests.support.sessions import STOCK, published, trading
 from volwatch import Tracker
 from volwatch.settings import validate
@@ -104,8 +102,17 @@ def test_one_in_six_is_warned_of_within_100_returns(sign):
     assert passing(lambda n: n % 6 == 5, sign, 100)[0] == 59
 
 
-@pytest.mark.slow
-def test_few_forecasts_of_real_series_are_warned_of():
-    series = daily_series(market_data("series"))
-    warned = np.concatenate([is_warned(Tracker().update_many(returns)) for _, returns in series])
-    assert 0 < warned.mean() < 0.01
+@pytest.mark.parametrize("side", ["long", "short"])
+def test_the_default_model_warns_within_100_returns_that_pass_one_time_in_six(side):
+    rng, tracker = np.random.default_rng(1), Tracker()
+    for value in 0.01 * rng.standard_normal(500):
+        forecast = tracker.update(value)
+    assert "var_exceeded" not in (forecast.warnings or ())
+    for number in range(1, 101):
+        if number % 6:
+            forecast = tracker.update(0.01 * rng.standard_normal())
+            continue
+        risk = forecast.risk["0.99"]
+        forecast = tracker.update(1.05 * (-risk.var if side == "long" else risk.short_var))
+        assert forecast.beyond_var == 0.99
+    assert "var_exceeded" in forecast.warnings

@@ -188,7 +188,7 @@ def test_a_backlog_of_huge_entries_drains_in_bounded_memory(server, start_daemon
 
 def test_a_quiet_bar_closes_even_after_a_kill(server, start_daemon):
     client = server.client
-    flags = ("--redis", server.url, "--bar", "1s", "--lateness", "1s")
+    flags = ("--redis", server.url, "--bar", "1s", "--lateness", "1s", "--history-pause", "3s")
     daemon = start_daemon(*flags)
     now = client.time()[0]
     send(client, [{"asset": "A", "price": 100 + n, "time": now + n} for n in range(2)])

@@ -44,7 +44,8 @@ def test_real_ticks_equal_replay_to_the_last_bar(name, server, start_daemon, tmp
 
 
 def test_a_live_cryptofeed_bar_closes_when_trading_stops(server, start_daemon):
-    start_daemon("--redis", server.url, "--streams", "trades-*", "--bar", "1s", "--lateness", "1s")
+    bars = ("--bar", "1s", "--lateness", "1s", "--history-pause", "2s")
+    start_daemon("--redis", server.url, "--streams", "trades-*", *bars)
     now = time.time()
     for price, when in ((100, now - 1), (101, now)):
         trade = {"exchange": "X", "symbol": "BTC-USD", "price": price, "timestamp": when}

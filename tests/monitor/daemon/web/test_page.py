@@ -163,7 +163,7 @@ def test_a_return_that_a_correction_adds_gets_its_own_place(server, start_daemon
     drain(server.client)
     page.goto(daemon.http)
     points = page.evaluate("""async () => {
-        const { Series } = await import(new URL("static/series.js", location));
+        const { Series } = await import(new URL("page/series.js", location));
         const series = new Series({ stream: "returns", asset: "A" });
         await series.update(50);
         return series.newest(50);
