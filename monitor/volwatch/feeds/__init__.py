@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import nan
 from typing import Any, Self
 
-from msgspec.structs import asdict
-
 from volwatch.feeds.batches.entries import Entries
 from volwatch.feeds.formats import cryptofeed, native, nautilus
 from volwatch.feeds.maps import FieldMap, paths_of
@@ -126,7 +124,8 @@ class Feed:
                 raise
             value, is_quote = nan, False
         optional: Mapping[str, Any] = reading.optional or {}
-        plain = Observation(
+        is_partial = is_quote or (not reading.correct and (reading.forming or reading.series))
+        observation = (PartialObservation if is_partial else Observation)(
             asset=reading.asset,
             value=value,
             is_price=reading.is_price,
@@ -138,17 +137,11 @@ class Feed:
             correct=reading.correct,
             **optional,
         )
-        if reading.correct and is_quote:
-            return PartialObservation(**asdict(plain), bid=reading.bid, ask=reading.ask)
-        if reading.correct or not (is_quote or reading.forming or reading.series):
-            return plain
-        return PartialObservation(
-            **asdict(plain),
-            bid=reading.bid,
-            ask=reading.ask,
-            forming=reading.forming,
-            series=reading.series,
-        )
+        if isinstance(observation, PartialObservation):
+            observation.bid, observation.ask = reading.bid, reading.ask
+            if not reading.correct:
+                observation.forming, observation.series = reading.forming, reading.series
+        return observation
 
     def _quoted_price(self, quote: Reading) -> float:
         """The middle of a whole quote, or the one side that it has."""
