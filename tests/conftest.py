@@ -33,8 +33,8 @@ gc.set_threshold(10_000)
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
-    """Many tests wait for a server, so one more process than cores keeps the cores busy."""
-    return cores() + 1
+    """Many tests wait for a server, so two more processes than cores keep the cores busy."""
+    return cores() + 2
 
 
 @pytest.hookimpl(tryfirst=True)
