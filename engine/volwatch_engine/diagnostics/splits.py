@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from volwatch_engine.jit.compiler import kernel
+from volwatch_engine.jit.compiler import formula
 
 _LOG_RATIOS = np.log(
     [1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 200, 1000]
@@ -13,7 +13,7 @@ _LEAST_MOVE, _MOST_MOVE = 0.03, 0.15
 _MOST_SHARE = 0.15  # Of the split's own size, or any crash would pass for one of 3 for 2.
 
 
-@kernel
+@formula
 def is_like_a_split(log_return: float, deviation: float) -> bool:
     """Whether the return is near a usual ratio or its inverse, given the `deviation` expected."""
     move = min(max(_DEVIATIONS * deviation, _LEAST_MOVE), _MOST_MOVE)

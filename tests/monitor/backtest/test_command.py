@@ -43,7 +43,10 @@ def test_the_scores_are_those_of_the_published_forecasts(backtest):
     (asset,) = strict(out)["assets"]
     history = Tracker("constant").update_many(RETURNS).to_dict()
     assert (code, asset["returns"], asset["scored"]) == (0, 1200, 700)
-    assert asset["first_scored"] == f"{np.datetime64('2015-01-01') + 500}T00:00:00Z"
+    assert (
+        asset["first_scored"]
+        == f"{np.datetime64('2015-01-01') + np.timedelta64(500, 'D')}T00:00:00Z"
+    )
     for horizon in (1, 10):
         rows = range(499, 1200 - horizon)
         forecast = history[f"total_variance_{horizon}"][rows] / horizon

@@ -39,7 +39,7 @@ def replay(tmp_path, capsys):
     returns = np.random.default_rng(0).standard_t(4, (200, len(NAMES)))
     returns *= np.outer(np.repeat([1, 8], 100), 10.0 ** np.linspace(-9, 9, len(NAMES)))
     rows = [
-        (name, np.datetime64("2020-01-01") + day, value)
+        (name, np.datetime64("2020-01-01") + np.timedelta64(day, "D"), value)
         for day, values in enumerate(returns.tolist())
         for name, value in zip(NAMES, values, strict=True)
     ]

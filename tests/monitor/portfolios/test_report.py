@@ -114,6 +114,18 @@ def test_each_warning_names_its_cause(volwatch):
     assert found["contributions"]["NEW"] == pytest.approx(variance / found["volatility"] ** 2)
 
 
+@pytest.mark.parametrize(
+    ("ratio", "day", "is_named"),
+    [(10, 195, True), (0.5, 150, True), (1.2, 195, False), (2, 50, False)],
+)
+def test_a_member_s_recent_jump_by_a_split_s_ratio_is_named(volwatch, ratio, day, is_named):
+    prices = daily_prices(200, ["A", "B"])
+    prices["B"] = prices["B"] / np.where(np.arange(len(prices["B"])) < day, 1, ratio)
+    write(prices, (DATES[0], dict.fromkeys(prices, 1e5)))
+    text = said(volwatch)
+    assert ("as a split would" in text) == (f"make it: B ({DATES[day]})." in text) == is_named
+
+
 def test_periods_are_called_what_they_are(volwatch):
     prices = daily_prices(200)
     write(prices | {"B": prices["B"][4::5]}, (DATES[0], HELD))

@@ -1,11 +1,20 @@
 """A forecast's warnings as sentences, each with its cause."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
 
 from volwatch.portfolios.profits import YOUNG, Profits
 from volwatch.portfolios.report.words import PeriodNames
 from volwatch.portfolios.warnings import SILENT_AFTER
 from volwatch.terminal.notes import counted, listed
+from volwatch_engine.alerts.detector import SHOCK
+from volwatch_engine.diagnostics.part import LONGEST_DOUBT
+from volwatch_engine.diagnostics.splits import is_like_a_split
+
+_LEAST_SPLIT = 0.3  # A log return. Three for two makes 0.41.
+_MOST_SPLITS = 5
 
 _OF_THE_WHOLE = {
     "different_hours": "The members close at different hours, so part of one's move shows in "
@@ -14,8 +23,6 @@ _OF_THE_WHOLE = {
     "far off. Give their streams a --bar.",
     "var_exceeded": "Ten or more of the last 250 periods passed the 99% VaR on one side, where two "
     "or three should. Take the risk to be higher than shown.",
-    "possible_split": "A recent profit or loss was about as large as a split would make it. "
-    "Check the members' prices.",
     "step_changed": "The length of the periods has changed, and the forecast is still settling.",
     "drift": "The profits lean one way. Their mean is taken for zero, so the risk is too high.",
     "autocorrelation": "Each profit tends to follow or undo the one before, so the risk over "
@@ -49,6 +56,11 @@ def explained(warnings: list[str], past: Profits, periods: PeriodNames) -> list[
             sentences += [_slower(held, periods)] if held else []
         else:
             sentences.append(_OF_THE_WHOLE.get(code, f"The forecast has the warning {code}."))
+    if splits := list(_like_splits(past, periods)):
+        sentences.append(
+            f"A move is about as large as a split would make it: {listed(splits, _MOST_SPLITS)}. "
+            "If that was a split or a wrong price, these numbers are far off until you correct it."
+        )
     return sentences
 
 
@@ -56,6 +68,21 @@ def absent(past: Profits) -> list[str]:
     """The members that missed the last period, and are not yet taken for silent."""
     idle = past.idle[-1].tolist()
     return [name for name, own in zip(past.book.names, idle, strict=True) if 0 < own < SILENT_AFTER]
+
+
+def _like_splits(past: Profits, periods: PeriodNames) -> Iterator[str]:
+    """Each member whose price has lately jumped as in a split, with the first such period."""
+    first = max(len(past) - LONGEST_DOUBT, YOUNG)
+    for column in np.flatnonzero(past.book.are_log).tolist():
+        returns = past.returns[:, column]
+        for place in np.flatnonzero(abs(returns) > _LEAST_SPLIT).tolist():
+            if place < first:
+                continue
+            deviation = returns[max(place - LONGEST_DOUBT, 0) : place].std()
+            move = returns[place]
+            if abs(move) > SHOCK * deviation and is_like_a_split(move, deviation):
+                yield f"{past.book.names[column]} ({periods.of(place)})"
+                break
 
 
 def _silent(name: str, past: Profits, periods: PeriodNames) -> str:
