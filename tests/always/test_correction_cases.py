@@ -111,6 +111,14 @@ def test_a_lone_side_that_tells_of_a_split_joins_the_adjusted_quote():
     assert_same(found, returns(CONSTANT, whole), within=ROUNDING)
 
 
+def test_a_lone_side_s_split_counts_once_after_a_like_one_was_sent_again():
+    whole = quotes(40)
+    whole[30] = whole[30].without("ask")
+    sent = with_split(with_split(whole, 10, factor=0.25), 30, factor=0.25)
+    sent.insert(30, sent[10].at(sent[29].arrival + 1))
+    assert_same(returns(CONSTANT, sent), returns(CONSTANT, whole), within=ROUNDING)
+
+
 def test_a_lone_side_does_not_join_a_quote_that_was_rejected_as_late():
     clean = quotes(40)
     clean[31] = clean[31].without("ask")

@@ -135,7 +135,8 @@ def _other_side(
     factors = {each.time: each.factor for each in told if each.time <= given.time}
     if given.adjust:
         factors[given.time] = given.adjust
-    for time, factor in factors.items():
+    # The certain ones come first, so that none is taken for an older one that was sent again.
+    for time, factor in sorted(factors.items(), key=lambda each: each[0] <= since):
         adjusted = bounded(last * factor)
         # Of one that is older than the side, or has no time, only the prices can tell.
         is_nearer = abs(adjusted - given.value) < abs(last - given.value)
