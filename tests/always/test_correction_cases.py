@@ -257,3 +257,12 @@ def test_the_event_of_a_return_that_the_filter_drops_passes_to_the_next():
     sent = corrected(clean, {31: clean[31].moved(1.2)}, after=36)
     event = Sent("A", clean[30].time - 60, T0 - 1, {"scheduled": "earnings"})
     assert_mended(CONSTANT | {"wild_prints": 10}, [event, *sent], [event, *clean])
+
+
+def test_a_resend_is_told_alike_whether_or_not_an_overdue_bar_has_been_closed():
+    series = [Sent("A", e.time + DAY // 2, e.arrival + DAY // 2, e.fields) for e in prices(5)]
+    sent = [*series[:2], series[0].at(series[2].arrival - 1), *series[2:]]
+    settings = CONSTANT | {"bar": "1d"}
+    whole, one_by_one = (driver.daemon(settings, sent, sizes).rejects for sizes in ([100], [1]))
+    assert whole == one_by_one
+    assert "sent before" in whole[0]["detail"]

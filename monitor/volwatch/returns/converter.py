@@ -83,7 +83,7 @@ class Converter:
 
     def catch_up(self, asset: str, now: int, batch: Batch) -> None:
         """Amid `take`, end one asset's waits that are over, and let the batch be used up."""
-        self._close_due(asset, self.price_states[asset], now, batch)
+        self.end_waits(asset, self.price_states[asset], now, batch)
         self._schedule_changed(batch)
 
     def period_end(self, time: int) -> int:
@@ -97,9 +97,18 @@ class Converter:
         due = sorted((when, asset) for asset, when in self._deadlines.items() if when < now)
         for _, asset in due:
             state = self.price_states[asset]
-            self._close_due(asset, state, now, batch)
+            self.end_waits(asset, state, now, batch)
             self._schedule(asset, state)
         self._soonest = min(self._deadlines.values(), default=inf)
+
+    def end_waits(self, asset: str, state: PriceState, now: float, batch: Batch) -> None:
+        """`close_due` for one asset."""
+        self._updates.close_due(state, now, batch)
+        if self._early.deadline(state) < now:
+            self._early.close_due(state, now, batch)
+            batch.changed[asset] = state
+        if self.bars:
+            self.bars.close_due(asset, state, now, batch)
 
     def finish(self, batch: Batch) -> None:
         """End a file: close every bar, and settle the prices that are still on hold."""
@@ -128,7 +137,7 @@ class Converter:
         batch = Batch()
         for observation in observations:
             self.take_one(state, observation, batch)
-        self._close_due(asset, state, now, batch)
+        self.end_waits(asset, state, now, batch)
         return batch
 
     def take_one(
@@ -195,7 +204,7 @@ class Converter:
             return
         if not state.tape or state.tape.stretches[-1].count >= tape.LENGTH:
             # What the checkpoint holds must not depend on whether anybody had looked.
-            self._close_due(observation.asset, state, observation.arrival, batch)
+            self.end_waits(observation.asset, state, observation.arrival, batch)
             tape.take_checkpoint(state, self._rules)
         tape.record(state, observation, is_plain)
         batch.changed[observation.asset] = state
@@ -213,14 +222,6 @@ class Converter:
         if not has_usable_numbers(observation, self._settings.differences):
             return False
         return not (self._live and self._early.doubts(state, observation))
-
-    def _close_due(self, asset: str, state: PriceState, now: float, batch: Batch) -> None:
-        self._updates.close_due(state, now, batch)
-        if self._early.deadline(state) < now:
-            self._early.close_due(state, now, batch)
-            batch.changed[asset] = state
-        if self.bars:
-            self.bars.close_due(asset, state, now, batch)
 
     def _admit(self, state: PriceState, observation: Observation, batch: Batch) -> None:
         """Take a whole observation, unless its time is in doubt."""

@@ -87,6 +87,8 @@ class Resends:
             return self._end_run(state, state.resent, given, batch) if state.resent else given
         if is_lone_side(given) or not has_usable_numbers(given, self._differences):
             return given
+        # Whether a bar is still open must not depend on whether anybody had looked.
+        self._converter.end_waits(given.asset, state, given.arrival, batch)
         try:
             if state.resent or self._converter.period_end(given.time) < state.time:
                 return self._take_again(state, given, batch)
