@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks.sections import run_sections
 from harness import accuracy, changes, measured
 from harness.coverage import coverage
 from volwatch import Tracker
@@ -131,18 +132,5 @@ def band(_: argparse.Namespace) -> None:
         print(f"  {alpha:<4} {beta:<4}", *cells, sep=" | ", flush=True)
 
 
-SECTIONS = {section.__name__: section for section in (regimes, closes, measures, alerts, band)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--earlier", type=Path, metavar="CHECKOUT")
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    args = parser.parse_args()
-    for name in args.only:
-        SECTIONS[name](args)
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, regimes, closes, measures, alerts, band)

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.sections import run_sections
 from harness import accuracy, announced, changes
 from harness.closures import Share
 from volwatch import Tracker
@@ -163,18 +164,5 @@ def _turn(worker: subprocess.Popen[str]) -> float:
     return float(worker.stdout.readline())
 
 
-SECTIONS = {section.__name__: section for section in (stocks, gold, pegs, memory, speed)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--earlier", type=Path, metavar="CHECKOUT")
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    args = parser.parse_args()
-    for name in args.only:
-        SECTIONS[name](args)
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, stocks, gold, pegs, memory, speed)
