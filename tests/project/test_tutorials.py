@@ -31,6 +31,9 @@ def test_the_book_and_a_daemon_on_its_backup(tmp_path, monkeypatch):
         assert "EUR/JPY" in (tmp_path / "book.html").read_text("utf-8")
         with Client(reader.url) as client:
             before = client.latest("EUR/USD")
+            client.set_positions("pair", {"EUR/USD": 1_000_000, "EUR/GBP": -500_000})
+            wait_for(lambda: (last := client.latest("portfolio:pair")) and last.time == before.time)
+            assert 4000 < client.latest("portfolio:pair").volatility < 7000
         assert before.seq == 4097 and 0.01 < before.risk["0.99"].var < 0.02
 
         (tmp_path / "restored").mkdir()
@@ -43,3 +46,5 @@ def test_the_book_and_a_daemon_on_its_backup(tmp_path, monkeypatch):
         reader.type("volwatch positions book", "...\nEUR/JPY 800,000\n...")
         reader.type(f"redis-cli -u {reader.url} XADD returns '*' asset EUR/USD price 1.5", "...")
         wait_for(lambda: "EUR/USD:shock:4098" in webhook.ids)
+        with Client(reader.url) as client:
+            assert client.latest("EUR/USD").last_return > 0.3

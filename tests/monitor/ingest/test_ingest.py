@@ -9,6 +9,7 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from harness.servers import wait_for
+from volwatch import Client
 
 SYMBOLS = ["BTC/USD", "ETH/USD"]
 BARS = ("--bar", "1m", "--history-pause", "4s")
@@ -53,6 +54,25 @@ def listen(socket):
     with suppress(ConnectionClosed):
         while True:
             socket.recv()
+
+
+def test_a_price_that_moves_by_1_percent_a_minute_has_that_volatility(
+    server, start_daemon, exchange, ingest
+):
+    def serve(socket):
+        socket.recv()
+        minutes = pd.date_range(end=pd.Timestamp.now("UTC"), periods=30, freq="min")
+        for minute, moment in enumerate(minutes):
+            trade = {"price": 100 + minute % 2, "timestamp": moment.isoformat()}
+            data = [trade | {"symbol": "ETH/USD", "trade_id": minute}]
+            socket.send(json.dumps({"channel": "trade", "type": "update", "data": data}))
+        listen(socket)
+
+    start_daemon("--redis", server.url, "--model", "blend", *BARS)
+    ingest("kraken", "ETH/USD", "--url", exchange(serve), "--redis", server.url)
+    with Client(server.url) as client:
+        wait_for(lambda: (last := client.latest("ETH/USD")) and last.seq >= 20)
+        assert client.latest("ETH/USD").volatility == pytest.approx(0.01, rel=0.2)
 
 
 def test_bars_through_a_websocket_that_drops_twice(server, start_daemon, exchange, ingest):
